@@ -36,7 +36,7 @@ from symsbd.kernel.integrators.hybrid import Hybrid
 from symsbd.kernel.integrators.pace import Pace
 from symsbd.kernel.integrators.right_hand_side import evaluate_once
 from symsbd.kernel.integrators.snapshots import CLOCK_ROWS, SHOWN, STREAM
-from symsbd.kernel.integrators.stepper import Settings
+from symsbd.kernel.integrators.tangents import LONG_INTERVAL
 from symsbd.kernel.packs import Packs
 from symsbd.kernel.program import Program
 from symsbd.kernel.sizes import LEAST_SIZE, Field, natural_sizes
@@ -150,7 +150,10 @@ class Batch:
             powers = program.stepper.powers
             draws = partial(self._draws, _PAST_DRAWS)
             steps = initial_past(layout, powers, self.unknowns, lags, draws, past)
-            self._history = history_of(steps, powers, len(program.lags))
+            seldom_renormalized = plan.interval == LONG_INTERVAL
+            self._history = history_of(
+                steps, powers, len(program.lags), by_lane=seldom_renormalized
+            )
 
         self._is_phase = np.isin(np.arange(layout.states) % program.dimension, program.phases)
         caps = np.where(self._is_phase, 1, np.inf)
@@ -422,11 +425,12 @@ class Batch:
     def _run(self, dither: bool) -> None:
         """Call the stepper, and enlarge the history whenever it is full."""
         stepper, switches = self.program.stepper, self.program.switches
-        settings = Settings(float(self.tolerance), bool(dither))
+        self._packs.write_row(row.TOLERANCE, self.tolerance)
+        self._packs.write_row(row.DITHERED, dither)
 
         def run(packs: slice) -> bool:
             history = None if self._history is None else part_of(self._history, packs)
-            return stepper.run(self._plan, self._packs.work[packs], history, switches, settings)
+            return stepper.run(self._plan, self._packs.work[packs], history, switches)
 
         todo = shares_of(len(self._packs.work))
         while todo := unfinished(run, todo):

@@ -29,10 +29,12 @@ TAKEN = 11  # The length of the step being tried; afterwards zero if it was reje
 LAST_ERROR = 12  # The term for the previous error in the step control, in powers of two.
 UNRESOLVED = 13  # The number, from one, of a feature that was too narrow to resolve; or zero.
 INTERVAL = 14  # The steps between two renormalizations of a flow with delays, once adapted.
-ACCEPTED = 15  # One if the step of a flow that was just tried is to be taken, and otherwise zero.
+LIMIT = 15  # The time that the step being tried may not pass.
 SPAN = 16  # The longest time between two renormalizations of a flow with delays, once adapted.
 RENORMALIZED = 17  # The time of the last of them.
-FIXED_ROWS = 18
+TOLERANCE = 18  # The relative error that a step of a flow may have.
+DITHERED = 19  # One if the last digits of a map's state are perturbed at every step, or else zero.
+FIXED_ROWS = 20
 
 FIRST, SIZE, LEADER, LAG_ROW = range(4)
 """These are the columns of `Layout.vectors`."""
@@ -80,6 +82,10 @@ class Layout(NamedTuple):
     """The model reads the past of these unknowns, which are listed lag by lag."""
     recalled_starts: Integers
     """Those of lag ``k`` lie between the entries ``k`` and ``k + 1`` of this."""
+    recalled_values: int
+    """These rows hold the values of those unknowns, with one set for each node of a step."""
+    newest: int
+    """These rows hold the step that is to be recorded, in the form of a slot of the history."""
     pieces: Integers
     """From row ``pieces[k - 1]`` on lies a copy of the recorded step that lag ``k`` last read."""
     features: Integers

@@ -19,7 +19,7 @@ from symsbd.kernel.integrators.dormand_prince import DormandPrince
 from symsbd.kernel.integrators.feature_search import Feature, features_of
 from symsbd.kernel.integrators.feature_watch import STATES, WATCH_ROWS
 from symsbd.kernel.integrators.forcing import Timing
-from symsbd.kernel.integrators.history import COEFFICIENTS
+from symsbd.kernel.integrators.history import POLYNOMIAL
 from symsbd.kernel.integrators.map_iteration import MapIteration
 from symsbd.kernel.integrators.plan import Plan
 from symsbd.kernel.integrators.snapshots import CLOCK_ROWS, Switches
@@ -136,6 +136,8 @@ def build_program(
     smooth = not any(function.has(*NONSMOOTH) for function in in_field)
     stepper = hybrid or choose_stepper(equations, smooth=smooth)
     recalled, recalled_starts, pieces = _recalled(rows, column, stepper.powers)
+    recalled_values = rows.take(stepper.nodes * len(recalled))
+    newest = rows.take(POLYNOMIAL + stepper.powers * unknowns if len(pieces) else 0)
 
     layout = Layout(
         states=field.size,
@@ -153,6 +155,8 @@ def build_program(
         lags=lags,
         recalled=recalled,
         recalled_starts=recalled_starts,
+        recalled_values=recalled_values,
+        newest=newest,
         pieces=pieces,
         features=watched,
         watch=watch,
@@ -260,7 +264,7 @@ def _recalled(
     is_delayed = (read >= rows.unknowns) & (read < lags * rows.unknowns)
     lag, unknown = np.divmod(read[is_delayed].astype(np.int64), rows.unknowns)
     starts = np.searchsorted(lag, np.arange(lags + 1))
-    pieces = [rows.take(COEFFICIENTS + powers * count) for count in np.diff(starts)[1:].tolist()]
+    pieces = [rows.take(POLYNOMIAL + powers * count) for count in np.diff(starts)[1:].tolist()]
     return unknown, starts, np.array(pieces, dtype=np.int64)
 
 

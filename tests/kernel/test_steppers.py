@@ -11,10 +11,15 @@ from scipy.linalg import expm
 import symsbd as sb
 from symsbd.kernel.batch import Batch
 from symsbd.kernel.codegen.cache import entry, helper
-from symsbd.kernel.integrators.adaptive import adaptive_step, evaluate_stage, relative_error
+from symsbd.kernel.integrators.adaptive import (
+    adaptive_step,
+    evaluate_stage,
+    judged_step,
+    relative_error,
+)
 from symsbd.kernel.integrators.right_hand_side import add_terms
 from symsbd.kernel.integrators.stepper import Stepper, stepping_loop
-from symsbd.kernel.layout import TAKEN
+from symsbd.kernel.layout import TAKEN, TOLERANCE
 from symsbd.kernel.program import build_program
 
 x, y = sp.symbols("x y")
@@ -88,29 +93,28 @@ def test_a_run_does_not_depend_on_its_neighbours():
 
 
 @helper
-def heun_attempt(plan, history, pack, w, settings, fresh):
+def heun_attempt(plan, w, settings, fresh):
     layout, h = plan.layout, w[TAKEN]
     n, now, inputs, k = layout.unknowns, w + layout.current, w + layout.inputs, w + layout.scratch
     for row in range(n):
         inputs[row] = now[row]
-    evaluate_stage(plan, history, pack, w, 0.0)
+    evaluate_stage(plan, w, 0, 0.0)
     add_terms(plan, w, k)
     for row in range(n):
         inputs[row] = now[row] + h * k[row]
-    evaluate_stage(plan, history, pack, w, 1.0)
+    evaluate_stage(plan, w, 1, 1.0)
     add_terms(plan, w, k + n)
     for row in range(n):
         k[n + row] = 0.5 * h * (k[n + row] - k[row])
         inputs[row] += k[n + row]
-    return relative_error(layout, w, k + n) / settings.tolerance
+    return relative_error(layout, w, k + n) / w[TOLERANCE]
 
 
 @helper
-def heun_interpolate(plan, w, h):
-    k = w + plan.layout.scratch
-    for row in range(plan.layout.unknowns):
-        k[row] *= h
-    return k
+def heun_interpolate(plan, w, higher):
+    n, k = plan.layout.unknowns, w + plan.layout.scratch
+    for row in range(n):
+        higher[row], higher[n + row] = w[TAKEN] * k[row], k[n + row]
 
 
 @helper
@@ -118,25 +122,26 @@ def keep_nothing(plan, w, moved):
     pass
 
 
-heun_loop = stepping_loop(adaptive_step(heun_attempt, heun_interpolate, keep_nothing, order=2))
+heun_step = judged_step(heun_attempt, heun_interpolate, keep_nothing, order=2)
+heun_loop = stepping_loop(adaptive_step(heun_step, (0.0, 1.0)))
 
 
 @entry
-def heun_run(plan, work, history, switches, settings):
-    return heun_loop(plan, work, history, switches, settings)
+def heun_run(plan, work, history, switches):
+    return heun_loop(plan, work, history, switches, None)
 
 
 @dataclass(frozen=True)
 class Heun(Stepper):
     """Heun's method, with Euler's as its error estimate: the smallest example of a solver."""
 
-    powers = 3
+    powers, nodes = 3, 2
 
     def scratch_rows(self, layout):
         return 2 * layout.unknowns
 
-    def run(self, plan, work, history, switches, settings):
-        return heun_run(plan, work, history, switches, settings)
+    def run(self, plan, work, history, switches):
+        return heun_run(plan, work, history, switches)
 
 
 def test_a_new_solver_needs_no_change_elsewhere():

@@ -57,11 +57,11 @@ def _is_timed(tables: EventTables, event: int) -> bool:
 
 
 @helper
-def reset_initial_states(plan: Plan, tables: EventTables, w: Rows, tolerance: float) -> None:
+def reset_initial_states(plan: Plan, tables: EventTables, w: Rows) -> None:
     """Choose the first sides, and reset the starts that lie beyond a threshold."""
     current = w + plan.layout.current
     for turn in range(MOST_INITIAL_RESETS + 1):
-        read_levels_at(plan, tables, w, tolerance, current, at.AT_START)
+        read_levels_at(plan, tables, w, current, at.AT_START)
         choose_sides(tables, w)
         changed = False
         for event in range(len(tables.events) - 1):
@@ -73,7 +73,7 @@ def reset_initial_states(plan: Plan, tables: EventTables, w: Rows, tolerance: fl
                 call(tables.address, w, tables.table)
                 _find_landing(plan, tables, w, event, beyond)
                 _copy(current, w + tables.landing, plan.layout.states)
-                read_levels_at(plan, tables, w, tolerance, current, at.AT_START)
+                read_levels_at(plan, tables, w, current, at.AT_START)
                 changed = True
         if not changed:
             return
@@ -123,7 +123,7 @@ def refuse_coincidences(tables: EventTables, w: Rows) -> None:
 
 
 @helper
-def cross(plan: Plan, tables: EventTables, w: Rows, tolerance: float, event: int) -> None:
+def cross(plan: Plan, tables: EventTables, w: Rows, event: int) -> None:
     """Carry out one event where it is due. The levels must have been read at the current states."""
     layout, kind = plan.layout, tables.events[event, at.KIND]
     own, shared, current = rows_of(tables, w, event), w + tables.shared, w + layout.current
@@ -143,9 +143,9 @@ def cross(plan: Plan, tables: EventTables, w: Rows, tolerance: float, event: int
     _copy(w + tables.rates_before, w + tables.rates, layout.states)
     _find_landing(plan, tables, w, event, acts)
     own[at.SIDE] = where(due, shared[at.NEW_SIDE], own[at.SIDE])
-    read_levels_at(plan, tables, w, tolerance, w + tables.landing, at.AT_END)
+    read_levels_at(plan, tables, w, w + tables.landing, at.AT_END)
     if kind >= at.KICK and _update_other_sides(plan, tables, w, event, acts):
-        read_levels_at(plan, tables, w, tolerance, w + tables.landing, at.AT_END)
+        read_levels_at(plan, tables, w, w + tables.landing, at.AT_END)
 
     follower = speed + w[tables.events[event, at.GAIN_ROW]]
     shared[at.PER_SPEED], shared[at.PER_PAIR_SPEED] = 1.0 / speed, 1.0 / follower

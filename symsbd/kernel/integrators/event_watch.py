@@ -15,7 +15,7 @@ from symsbd.kernel.integrators.adaptive import SMALLEST, TIME_RESOLUTION
 from symsbd.kernel.integrators.event_layout import EventTables
 from symsbd.kernel.integrators.plan import Plan
 from symsbd.kernel.integrators.right_hand_side import evaluate_functions
-from symsbd.kernel.layout import ALIVE, NOW, STEPS, TAKEN, TIME
+from symsbd.kernel.layout import ALIVE, NOW, STEPS, TAKEN, TIME, TOLERANCE
 from symsbd.kernel.simd.lanes import (
     Lanes,
     Mask,
@@ -64,7 +64,7 @@ def rows_of(tables: EventTables, w: Rows, event: int) -> Rows:
 
 
 @helper
-def read_levels(plan: Plan, tables: EventTables, w: Rows, tolerance: float, end: int) -> None:
+def read_levels(plan: Plan, tables: EventTables, w: Rows, end: int) -> None:
     """Take a reading of every event at the inputs, where the functions have just been evaluated."""
     layout, rates = plan.layout, w + tables.rates
     for k in range(len(plan.products)):
@@ -75,7 +75,7 @@ def read_levels(plan: Plan, tables: EventTables, w: Rows, tolerance: float, end:
             rate = fma(plan.weights[k] * w[plan.factors[k]], w[plan.columns[k]], rate)
         rates[state] = rate
     clock = splat(0.0) if tables.autonomous else 2 * TIME_RESOLUTION * abs(w[NOW])
-    band = min(BAND_PER_TOLERANCE * tolerance, WIDEST_BAND)
+    band = minimum(BAND_PER_TOLERANCE * w[TOLERANCE], WIDEST_BAND)
     for event in range(len(tables.events) - 1):
         speed, size, capped = w[tables.events[event, at.DRIFT_ROW]], splat(0.0), splat(0.0)
         for k in range(tables.events[event, at.NORMALS], tables.events[event + 1, at.NORMALS]):
@@ -94,13 +94,11 @@ def read_levels(plan: Plan, tables: EventTables, w: Rows, tolerance: float, end:
 
 
 @helper
-def read_levels_at(
-    plan: Plan, tables: EventTables, w: Rows, tolerance: float, states: Rows, end: int
-) -> None:
+def read_levels_at(plan: Plan, tables: EventTables, w: Rows, states: Rows, end: int) -> None:
     """Evaluate the model at these states and the present time, and take the readings there."""
     load_states(plan, w, states)
     evaluate_functions(plan, w)
-    read_levels(plan, tables, w, tolerance, end)
+    read_levels(plan, tables, w, end)
 
 
 @helper

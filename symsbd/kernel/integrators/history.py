@@ -12,13 +12,12 @@ from typing import NamedTuple
 from symsbd.arrays import Floats, Integers
 from symsbd.kernel.codegen.cache import helper
 from symsbd.kernel.layout import LONGEST_LAG, NOW, TAKEN, TIME, Layout
-from symsbd.kernel.simd.lanes import WIDTH, Rows, lane_bits, lowest_bit, rows, splat, where
+from symsbd.kernel.simd.columns import block_of
+from symsbd.kernel.simd.lanes import WIDTH, Lanes, Rows, fma, lane_bits, lowest_bit, splat, where
 
 START, LENGTH, POLYNOMIAL = range(3)
-"""A slot's rows hold the start and length of a step, and then all unknowns for each power."""
-END, COEFFICIENTS = 2, 3
-"""A piece's rows hold the same start and length, then the start of the next step, and then all
-powers for each unknown that its lag reads."""
+"""A slot's rows hold the start and length of a step, and then all unknowns for each power. Those of
+a piece hold the same, but with all powers for each unknown that its lag reads."""
 
 
 class History(NamedTuple):
@@ -38,92 +37,134 @@ class History(NamedTuple):
 @helper
 def slot(history: History, pack: int, step: int) -> Rows:
     """Return the rows in which the step with the given number is kept."""
-    capacity, height = history.slots.shape[1], history.slots.shape[2]
-    return rows(history.slots) + (pack * capacity + (step & (capacity - 1))) * height
+    capacity = history.slots.shape[1]
+    return block_of(history.slots, pack * capacity + (step & (capacity - 1)))
 
 
 @helper
-def is_full(history: History, pack: int, w: Rows) -> bool:
-    """Tell whether recording a step would overwrite one that a lag still reaches."""
+def room_left(history: History, pack: int, w: Rows) -> int:
+    """Return a number of steps that can be recorded over slots which no lag reaches any more.
+
+    It is zero only if the history is full.
+    """
+    room: int = history.slots.shape[1] // 2
     for lane in range(WIDTH):
-        oldest = slot(history, pack, history.heads[pack, lane])
-        if oldest[START, lane] + oldest[LENGTH, lane] > w[TIME, lane] - w[LONGEST_LAG, lane]:
-            return True
-    return False
+        while room:
+            last = slot(history, pack, history.heads[pack, lane] + room - 1)
+            if not last[START, lane] + last[LENGTH, lane] > w[TIME, lane] - w[LONGEST_LAG, lane]:
+                break
+            room //= 2
+    return room
 
 
 @helper
-def recall(layout: Layout, history: History, pack: int, w: Rows) -> None:
-    """Write the unknowns at the time ``w[NOW] - lag`` to the inputs of each lag that reads them."""
-    powers = len(history.powers)
+def recall(
+    layout: Layout, history: History, pack: int, w: Rows, nodes: tuple[float, ...], first: int
+) -> None:
+    """Evaluate the past for the stages at the fractions ``nodes[first:]`` of the coming step."""
     for lag in range(1, len(layout.pieces) + 1):
-        piece, delayed = w + layout.pieces[lag - 1], w + (layout.inputs + lag * layout.unknowns)
-        when = w[NOW] - w[layout.lags + lag]
-        outside = lane_bits(~((piece[START] <= when) & (when < piece[END])))
-        while outside:
-            _copy_piece(layout, history, pack, w, lag, lowest_bit(outside))
-            outside &= outside - 1
-        fraction = (w[NOW] - w[layout.lags + lag] - piece[START]) / piece[LENGTH]
-        coefficients = piece + COEFFICIENTS
-        for k in range(layout.recalled_starts[lag], layout.recalled_starts[lag + 1]):
-            value = coefficients[powers - 1]
-            for lower in range(2, powers + 1):
-                value = value * fraction + coefficients[powers - lower]
-            unknown = layout.recalled[k]
-            delayed[unknown] = where(w[layout.lags + lag] == 0, w[layout.inputs + unknown], value)
-            coefficients += powers
+        piece, delay = w + layout.pieces[lag - 1], w + (layout.lags + lag)
+        begin, end = layout.recalled_starts[lag], layout.recalled_starts[lag + 1]
+        unknowns, cursors = layout.recalled[begin:end], history.cursors[pack, lag]
+        delayed = lane_bits(delay[0] != 0)  # A lag of zero reads the present, and needs no piece.
+        for node in range(first, len(nodes)):
+            # In a row, the time does not have to be saved from the registers around each copy.
+            w[NOW] = fma(w[TAKEN], nodes[node], w[TIME]) - delay[0]
+            lanes = delayed if node == first else 0  # Only a rejected step sends a piece back.
+            while lanes and (lanes := lanes & lane_bits(w[NOW] < piece[START])):
+                lanes = _move_piece(layout, history, pack, piece, unknowns, cursors, lanes, -1)
+            lanes = delayed
+            while lanes := lanes & lane_bits(w[NOW] >= piece[START] + piece[LENGTH]):
+                lanes = _move_piece(layout, history, pack, piece, unknowns, cursors, lanes, 1)
+            values = w + (layout.recalled_values + node * len(layout.recalled) + begin)
+            _evaluate_piece(piece, len(history.powers), w[NOW], values, len(unknowns))
 
 
 @helper
-def _copy_piece(layout: Layout, history: History, pack: int, w: Rows, lag: int, lane: int) -> None:
-    """Find the recorded step that a lag reaches in one lane, and make it that lag's piece."""
-    piece = w + layout.pieces[lag - 1]
-    if w[layout.lags + lag, lane] == 0:  # This lag reads the present, and never needs a piece.
-        piece[START, lane], piece[END, lane] = -inf, inf
-        return
-    when = w[NOW, lane] - w[layout.lags + lag, lane]
-    head = history.heads[pack, lane]
-    oldest = max(head - history.slots.shape[1], 0)
-    step = max(history.cursors[pack, lag, lane], oldest)
-    while step + 1 < head and slot(history, pack, step + 1)[START, lane] <= when:
-        step += 1
-    while step > oldest and slot(history, pack, step)[START, lane] > when:
-        step -= 1
-    history.cursors[pack, lag, lane] = step
+def _move_piece(
+    layout: Layout,
+    history: History,
+    pack: int,
+    piece: Rows,
+    unknowns: Integers,
+    cursors: Integers,
+    lanes: int,
+    direction: int,
+) -> int:
+    """Copy the next or the previous step in some lanes. Return those that had such a step."""
+    moved, heads = lanes, history.heads[pack]
+    while lanes:
+        lane = lowest_bit(lanes)
+        lanes &= lanes - 1
+        step, head = int(cursors[lane] + direction), int(heads[lane])
+        oldest = max(head - history.slots.shape[1], 0)
+        if not oldest <= step < head:
+            step = min(max(step, oldest), head - 1)
+            if step == cursors[lane]:
+                moved ^= 1 << lane
+        cursors[lane] = step
+        past, coefficients = slot(history, pack, step), piece + POLYNOMIAL
+        piece[START, lane], piece[LENGTH, lane] = past[START, lane], past[LENGTH, lane]
+        for k in range(len(unknowns)):
+            polynomial = past + (POLYNOMIAL + unknowns[k])
+            for power in range(len(history.powers)):
+                coefficients[power, lane] = polynomial[power * layout.unknowns, lane]
+            coefficients += len(history.powers)
+    return moved
 
-    past = slot(history, pack, step)
-    piece[START, lane], piece[LENGTH, lane] = past[START, lane], past[LENGTH, lane]
-    is_newest = step + 1 == head
-    piece[END, lane] = w[TIME, lane] if is_newest else slot(history, pack, step + 1)[START, lane]
-    coefficients = piece + COEFFICIENTS
-    for k in range(layout.recalled_starts[lag], layout.recalled_starts[lag + 1]):
-        for power in range(len(history.powers)):
-            row = POLYNOMIAL + power * layout.unknowns + layout.recalled[k]
-            coefficients[power, lane] = past[row, lane]
-        coefficients += len(history.powers)
+
+@helper
+def _evaluate_piece(piece: Rows, powers: int, when: Lanes, values: Rows, count: int) -> None:
+    """Compute the values of so many unknowns at one time, by Horner's rule."""
+    fraction = (when - piece[START]) / piece[LENGTH]
+    for k in range(count):
+        coefficients = piece + (POLYNOMIAL + k * powers)
+        value = coefficients[powers - 1]
+        for lower in range(2, powers + 1):
+            value = value * fraction + coefficients[powers - lower]
+        values[k] = value
 
 
 @helper
 def forget_pieces(layout: Layout, w: Rows) -> None:
     """Have every lag copy its piece again, which it must once the recorded past has changed."""
     for lag in range(len(layout.pieces)):
-        w[layout.pieces[lag] + END] = splat(-inf)
+        w[layout.pieces[lag] + START] = splat(inf)
 
 
 @helper
-def record(layout: Layout, history: History, pack: int, w: Rows, higher: Rows) -> None:
-    """Append the step that starts at the current unknowns, in the lanes that took one.
+def insert_recalled(layout: Layout, w: Rows, node: int) -> None:
+    """Write what was recalled for one node to the inputs. A lag of zero reads the present."""
+    values = w + (layout.recalled_values + node * len(layout.recalled))
+    for lag in range(1, len(layout.pieces) + 1):
+        present, delayed = w + layout.inputs, w + (layout.inputs + lag * layout.unknowns)
+        for k in range(layout.recalled_starts[lag], layout.recalled_starts[lag + 1]):
+            unknown = layout.recalled[k]
+            delayed[unknown] = where(w[layout.lags + lag] == 0, present[unknown], values[k])
 
-    ``higher`` holds the coefficients of the polynomial beyond the constant.
-    """
-    n = layout.unknowns
-    for lane in range(WIDTH):
-        if w[TAKEN, lane] > 0:
-            new = slot(history, pack, history.heads[pack, lane])
-            history.heads[pack, lane] += 1
-            new[START, lane] = w[TIME, lane]
-            new[LENGTH, lane] = w[TAKEN, lane]
-            for row in range(n):
-                new[POLYNOMIAL + row, lane] = w[layout.current + row, lane]
-                for power in range(1, len(history.powers)):
-                    new[POLYNOMIAL + power * n + row, lane] = higher[(power - 1) * n + row, lane]
+
+@helper
+def begin_record(layout: Layout, w: Rows) -> Rows:
+    """Note the step from the current unknowns. Return the rows for its higher coefficients."""
+    newest = w + layout.newest
+    newest[START], newest[LENGTH] = w[TIME], w[TAKEN]
+    for row in range(layout.unknowns):
+        newest[POLYNOMIAL + row] = w[layout.current + row]
+    return newest + (POLYNOMIAL + layout.unknowns)
+
+
+@helper
+def record(layout: Layout, history: History, pack: int, w: Rows) -> None:
+    """Append the step that was noted, in the lanes that took one."""
+    newest, heads = w + layout.newest, history.heads[pack]
+    lanes = lane_bits(newest[LENGTH] > 0)
+    while lanes:
+        lane = lowest_bit(lanes)
+        lanes &= lanes - 1
+        new = slot(history, pack, int(heads[lane]))
+        heads[lane] += 1
+        new[START, lane], new[LENGTH, lane] = newest[START, lane], newest[LENGTH, lane]
+        for unknown in range(layout.unknowns):
+            for power in range(len(history.powers)):
+                row = POLYNOMIAL + power * layout.unknowns + unknown
+                new[row, lane] = newest[row, lane]

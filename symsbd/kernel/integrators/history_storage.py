@@ -72,11 +72,15 @@ def initial_past(
     return past
 
 
-def history_of(past: Floats, powers: int, lag_count: int) -> History:
-    """Store any ``past[step, run, row]`` in ring buffers. Spare lanes copy the last run."""
+def history_of(past: Floats, powers: int, lag_count: int, *, by_lane: bool) -> History:
+    """Store any ``past[step, run, row]`` in ring buffers. Spare lanes copy the last run.
+
+    With ``by_lane``, the numbers of one lane in a slot are adjacent. That makes recording and
+    recalling faster, since each lane is at another slot, and renormalizing slower.
+    """
     steps, count, height = past.shape
     packs = -(-count // WIDTH)
-    slots = _empty(packs, _capacity(steps), height)
+    slots = _empty(packs, _capacity(steps), height, by_lane)
     lanes = np.minimum(np.arange(packs * WIDTH), count - 1).reshape(packs, WIDTH)
     slots[:, :steps] = past[:, lanes].transpose(1, 0, 3, 2)
     cursors = np.zeros((packs, lag_count, WIDTH), dtype=np.int64)
@@ -92,7 +96,7 @@ def part_of(history: History, packs: slice) -> History:
 def enlarged(history: History) -> History:
     """Return the same past in ring buffers of twice the length."""
     packs, capacity, height, _ = history.slots.shape
-    slots = _empty(packs, 2 * capacity, height)
+    slots = _empty(packs, 2 * capacity, height, not history.slots.flags.c_contiguous)
     pack, lane = np.indices((packs, WIDTH))
     for age in range(1, capacity + 1):
         step = history.heads - age
@@ -106,7 +110,7 @@ def rearranged(history: History, sources: Integers) -> History:
     unknowns = (height - POLYNOMIAL) // len(history.powers)
     polynomial = POLYNOMIAL + unknowns * np.array(history.powers)[:, None] + sources
     rows = np.concatenate([np.arange(POLYNOMIAL), polynomial.ravel()])
-    slots = _empty(packs, capacity, len(rows))
+    slots = _empty(packs, capacity, len(rows), not history.slots.flags.c_contiguous)
     slots[...] = history.slots[:, :, rows]
     return History(slots, history.heads.copy(), history.cursors.copy(), history.powers)
 
@@ -127,10 +131,13 @@ def _require_history_within_limit(packs: int, capacity: int, height: int) -> Non
     _require_memory(size, capacity // 2)
 
 
-def _empty(packs: int, capacity: int, height: int) -> Floats:
+def _empty(packs: int, capacity: int, height: int, by_lane: bool) -> Floats:
     """Return slots whose steps lie in the infinite past, where no lag reaches them."""
     _require_history_within_limit(packs, capacity, height)
-    slots = aligned_zeros((packs, capacity, height, WIDTH))
+    if by_lane:
+        slots = aligned_zeros((packs, capacity, WIDTH, height)).swapaxes(2, 3)
+    else:
+        slots = aligned_zeros((packs, capacity, height, WIDTH))
     slots[:, :, START] = -np.inf
     return slots
 

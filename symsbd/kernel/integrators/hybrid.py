@@ -7,13 +7,12 @@ events at its own times.
 
 from dataclasses import dataclass, replace
 from math import inf
-from typing import NamedTuple
 
 from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import compile_source, entry, helper
 from symsbd.kernel.integrators import dormand_prince
 from symsbd.kernel.integrators import event_layout as at
-from symsbd.kernel.integrators.adaptive import adaptive_step
+from symsbd.kernel.integrators.adaptive import adaptive_step, judged_step
 from symsbd.kernel.integrators.dormand_prince import DormandPrince, attempt_step
 from symsbd.kernel.integrators.event_crossing import (
     choose_sides,
@@ -34,19 +33,12 @@ from symsbd.kernel.integrators.history import History
 from symsbd.kernel.integrators.plan import Plan
 from symsbd.kernel.integrators.right_hand_side import evaluate_functions
 from symsbd.kernel.integrators.snapshots import Switches
-from symsbd.kernel.integrators.stepper import Settings, stepping_loop
+from symsbd.kernel.integrators.stepper import stepping_loop
 from symsbd.kernel.layout import ALIVE, LAST_ERROR, MAX_STEP, STEP, TAKEN, TIME, UNTIL
 from symsbd.kernel.simd.lanes import Lanes, Rows, any_lane, maximum, minimum, rows, splat, where
 
 REJECTED = 2.0
 """A step that must be cut reports this error. Any number above one has it rejected."""
-
-
-class HybridSettings(NamedTuple):
-    """The options of a run, with the tables of its events."""
-
-    smooth: Settings
-    tables: EventTables
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +52,13 @@ class Hybrid(DormandPrince):
     """Messages call the events by these phrases."""
 
     def run(
-        self,
-        plan: Plan,
-        work: Floats,
-        history: History | None,
-        switches: Switches | None,
-        settings: Settings,
+        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
     ) -> bool:
         tables = self.tables._replace(address=compile_source(self.source))
-        return _integrate(plan, work, history, switches, HybridSettings(settings, tables))
+        return _integrate(plan, work, history, switches, tables)
+
+    def specialize(self, plan: Plan) -> Plan:
+        return plan
 
     def without_saltation(self) -> "Hybrid":
         """Let the tangent vectors pass the events unchanged, also where no matrix exists."""
@@ -85,18 +75,15 @@ def _choose_sides(plan: Plan, work: Floats, tables: EventTables) -> None:
     for pack in range(len(work)):
         w = rows(work) + pack * work.shape[1]
         evaluate_functions(plan, w)
-        read_levels(plan, tables, w, 0.0, at.AT_START)
+        read_levels(plan, tables, w, at.AT_START)
         choose_sides(tables, w)
 
 
 @helper
-def _attempt(
-    plan: Plan, history: History | None, pack: int, w: Rows, settings: HybridSettings, fresh: bool
-) -> Lanes:
+def _attempt(plan: Plan, w: Rows, tables: EventTables, fresh: bool) -> Lanes:
     """Try a smooth step, and have it rejected if it may have passed a level."""
-    tables = settings.tables
-    error = attempt_step(plan, history, pack, w, settings.smooth, fresh)
-    read_levels(plan, tables, w, settings.smooth.tolerance, at.AT_END)
+    error = attempt_step(plan, w, None, fresh)
+    read_levels(plan, tables, w, at.AT_END)
     mismatch, cut = judge_step(tables, w)
     error = maximum(error, mismatch)
     # The readings of an inaccurate step say nothing about where the level is.
@@ -106,32 +93,32 @@ def _attempt(
     return where(aim < inf, REJECTED, error)
 
 
-_smooth_step = adaptive_step(
+_try_step = judged_step(
     _attempt,
     dormand_prince.interpolate_step,
     dormand_prince.reuse_last_stage,
     order=dormand_prince.ORDER,
 )
+_smooth_step = adaptive_step(_try_step, dormand_prince.NODES)
 
 
 @helper
-def _carry_out_events(plan: Plan, settings: HybridSettings, w: Rows, fresh: bool) -> bool:
+def _carry_out_events(plan: Plan, tables: EventTables, w: Rows, fresh: bool) -> bool:
     """Take the lanes that are on a level across it, and tell whether the last rates are stale."""
-    tables, tolerance = settings.tables, settings.smooth.tolerance
     shared, current = w + tables.shared, w + plan.layout.current
     if any_lane(shared[at.STARTED] == 0):
-        reset_initial_states(plan, tables, w, tolerance)
+        reset_initial_states(plan, tables, w)
         shared[at.STARTED], shared[at.AIM] = splat(1.0), splat(inf)
     if fresh:
-        read_levels_at(plan, tables, w, tolerance, current, at.AT_START)
+        read_levels_at(plan, tables, w, current, at.AT_START)
     while find_arrivals(tables, w):
         if not fresh:
-            read_levels_at(plan, tables, w, tolerance, current, at.AT_START)
+            read_levels_at(plan, tables, w, current, at.AT_START)
             fresh = True
         refuse_coincidences(tables, w)
         for event in range(len(tables.events) - 1):
             if any_lane((rows_of(tables, w, event)[at.DUE] != 0) & (w[ALIVE] > 0)):
-                cross(plan, tables, w, tolerance, event)
+                cross(plan, tables, w, event)
     return fresh
 
 
@@ -141,14 +128,13 @@ def _step(
     history: History | None,
     pack: int,
     w: Rows,
-    settings: HybridSettings,
+    tables: EventTables,
     limit: Lanes,
     fresh: bool,
 ) -> bool:
     """Carry out the events that are due, and then try one step that passes no level."""
-    tables = settings.tables
     shared = w + tables.shared
-    fresh = _carry_out_events(plan, settings, w, fresh)
+    fresh = _carry_out_events(plan, tables, w, fresh)
 
     # The upstroke of a spike can be faster than the time can resolve. So an autonomous flow takes
     # each step from the time zero, where a step may be as short as it has to be.
@@ -156,7 +142,7 @@ def _step(
     origin = time if tables.autonomous else splat(0.0)
     proposed, last_error, aim = w[STEP], w[LAST_ERROR], shared[at.AIM]
     w[TIME], w[UNTIL], w[MAX_STEP] = time - origin, until - origin, minimum(longest, aim)
-    _smooth_step(plan, history, pack, w, settings, limit - origin, fresh)
+    _smooth_step(plan, history, pack, w, tables, limit - origin, fresh)
     end = maximum(limit, time)
     w[TIME] = where(w[TIME] >= limit - origin, end, minimum(origin + w[TIME], end))
     w[UNTIL], w[MAX_STEP] = until, longest
@@ -179,7 +165,7 @@ def _integrate(
     work: Floats,
     history: History | None,
     switches: Switches | None,
-    settings: HybridSettings,
+    tables: EventTables,
 ) -> bool:
-    finished: bool = _loop(plan, work, history, switches, settings)
+    finished: bool = _loop(plan, work, history, switches, tables)
     return finished

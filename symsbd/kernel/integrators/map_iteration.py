@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import entry, helper
-from symsbd.kernel.integrators.history import History, recall, record
-from symsbd.kernel.integrators.plan import ACCEPT, Plan
+from symsbd.kernel.integrators.history import History, begin_record, insert_recalled, recall, record
+from symsbd.kernel.integrators.plan import NEXT_STEP, Plan
 from symsbd.kernel.integrators.right_hand_side import add_terms, evaluate_functions, stop_decay
 from symsbd.kernel.integrators.snapshots import Switches
-from symsbd.kernel.integrators.stepper import Settings, Stepper, running, stepping_loop
+from symsbd.kernel.integrators.stepper import Stepper, running, stepping_loop
 from symsbd.kernel.integrators.unrolled import unroll
-from symsbd.kernel.layout import ALIVE, ESCAPE, NOISE, NOW, STEPS, TAKEN, TIME, Layout
+from symsbd.kernel.layout import ALIVE, DITHERED, ESCAPE, NOISE, NOW, STEPS, TAKEN, TIME, Layout
 from symsbd.kernel.simd.lanes import Lanes, Rows, any_lane, call, floor, fma, splat, where
 
 DITHER = 2.0**-53
@@ -27,28 +27,23 @@ NOISE_MULTIPLIER, NOISE_INCREMENT, NOISE_SPREAD = 1531.7, 0.618, 97.3
 
 @dataclass(frozen=True)
 class MapIteration(Stepper):
-    """The stepper of every map. Its scratch rows hold the image, and then the dither's size."""
+    """The stepper of every map. Its scratch rows hold the image."""
 
     spare_whole_numbers: bool
     """If the map has jumps, a whole number may sit on one on purpose, and is not dithered."""
 
-    powers = 1
+    powers = nodes = 1
 
     def scratch_rows(self, layout: Layout) -> int:
-        return layout.unknowns + 1
+        return layout.unknowns
 
     def specialize(self, plan: Plan) -> Plan:
-        return unroll(plan, (_move_to_image, self.spare_whole_numbers))
+        step = _move_to_image, self.spare_whole_numbers
+        return unroll(plan, step, step)
 
     def run(
-        self,
-        plan: Plan,
-        work: Floats,
-        history: History | None,
-        switches: Switches | None,
-        settings: Settings,
+        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
     ) -> bool:
-        work[:, plan.layout.scratch + plan.layout.unknowns] = DITHER if settings.dither else 0.0
         return _iterate(plan, work, history, switches, self.spare_whole_numbers)
 
 
@@ -66,11 +61,12 @@ def _step(
     w[NOW] = w[TIME]
     w[TAKEN] = where(running(w), 1.0, 0.0)
     if history is not None:
-        recall(plan.layout, history, pack, w)
-        record(plan.layout, history, pack, w, w)
-    evaluate_functions(plan, w)
+        recall(plan.layout, history, pack, w, (0.0,), 0)
+        insert_recalled(plan.layout, w, 0)
+        begin_record(plan.layout, w)
+        record(plan.layout, history, pack, w)
     if len(plan.routines):
-        call(plan.routines[ACCEPT], w, plan.table)
+        call(plan.routines[NEXT_STEP], w, plan.routines)
     else:
         _move_to_image(plan, w, spare_whole)
     _stop_escaped(plan.layout, w)
@@ -87,8 +83,9 @@ def _move_to_image(plan: Plan, w: Rows, spare_whole: bool) -> None:
     """Make the dithered image the current state, and leave its size in the first scratch row."""
     layout = plan.layout
     x, new = w + layout.current, w + layout.scratch
+    evaluate_functions(plan, w)
     add_terms(plan, w, new)
-    taken, dither = w[TAKEN], new[layout.unknowns]
+    taken, dither = w[TAKEN], DITHER * w[DITHERED]
     active = taken > 0
     integrals, squares = w + layout.integrals, w + layout.squares
     noise = _fraction(fma(w[NOISE], NOISE_MULTIPLIER, NOISE_INCREMENT))

@@ -11,8 +11,8 @@ from symsbd.kernel.layout import Layout
 Indices: TypeAlias = NDArray[np.uint32]
 """Indices are unsigned, which spares the innermost loop Numba's check for negative ones."""
 
-RENORMALIZE, ACCEPT, OWN_ROUTINES = range(3)
-"""These number `Plan.routines`. The last is the first of those that only one solver has."""
+RENORMALIZE, NEXT_STEP, FRESH_STEP, GENERATED_CODE, GENERATED_TABLE = range(5)
+"""These are the places in `Plan.routines`."""
 
 
 class Plan(NamedTuple):
@@ -36,7 +36,8 @@ class Plan(NamedTuple):
     columns: Indices
     weights: Floats
     routines: Integers
-    """If the model was unrolled, this holds the address of the code for each part of a step."""
+    """If the model was unrolled, this holds the addresses of its routines. It is also the table
+    that they get, so it goes on with ``address`` and ``table``."""
     interval: int
     """The tangent vectors are renormalized after this many steps."""
     cancelling: int

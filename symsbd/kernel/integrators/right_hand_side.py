@@ -4,8 +4,9 @@ from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import entry, helper
 from symsbd.kernel.integrators.plan import Plan
 from symsbd.kernel.layout import FAINTEST
-from symsbd.kernel.simd.lanes import Rows, call, fma, operation, rows, splat, where
+from symsbd.kernel.simd.lanes import Rows, call, fma, rows, splat, where
 from symsbd.kernel.simd.vector_ir import Vector
+from symsbd.kernel.simd.vector_types import operation
 
 CANCELLED = 2.0**-49
 """A sum below this fraction of its terms' sizes, eight units in the last place, is rounding."""

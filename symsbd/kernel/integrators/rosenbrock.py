@@ -23,6 +23,7 @@ from symsbd.kernel.integrators.adaptive import (
     TIME_RESOLUTION,
     adaptive_step,
     evaluate_stage,
+    judged_step,
     relative_error,
 )
 from symsbd.kernel.integrators.history import History
@@ -50,10 +51,10 @@ from symsbd.kernel.integrators.rodas_tableau import (
 )
 from symsbd.kernel.integrators.small_matrices import diagonal_minus, invert, multiply, only_decays
 from symsbd.kernel.integrators.snapshots import Switches
-from symsbd.kernel.integrators.stepper import Settings, Stepper, stepping_loop
+from symsbd.kernel.integrators.stepper import Stepper, stepping_loop
 from symsbd.kernel.integrators.tangents import magnitude
 from symsbd.kernel.integrators.time_scales import TIME_SCALE_ROWS, note_step, tightened
-from symsbd.kernel.layout import FIRST, SIZE, STEP, TAKEN, TIME, UNTIL, Layout
+from symsbd.kernel.layout import FIRST, SIZE, STEP, TAKEN, TIME, TOLERANCE, UNTIL, Layout
 from symsbd.kernel.simd.elementary import exp, log
 from symsbd.kernel.simd.lanes import (
     Lanes,
@@ -100,7 +101,6 @@ def stage_rows(unknowns: int) -> int:
 
 
 class _Settings(NamedTuple):
-    tolerance: float
     autonomous: bool
     jacobian: Jacobian
 
@@ -116,28 +116,21 @@ class Rosenbrock(Stepper):
     autonomous: bool
     """This is set if no function reads the time."""
 
-    powers = 1
+    powers, nodes = 1, 0
 
     def scratch_rows(self, layout: Layout) -> int:
         return self.height - layout.scratch
 
     def run(
-        self,
-        plan: Plan,
-        work: Floats,
-        history: History | None,
-        switches: Switches | None,
-        settings: Settings,
+        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
     ) -> bool:
         jacobian = self.jacobian._replace(address=compile_source(self.source))
-        own = _Settings(settings.tolerance, self.autonomous, jacobian)
+        own = _Settings(self.autonomous, jacobian)
         return _integrate(plan, work, switches, own)
 
 
 @helper
-def _attempt(
-    plan: Plan, history: None, pack: int, w: Rows, settings: _Settings, fresh: bool
-) -> Lanes:
+def _attempt(plan: Plan, w: Rows, settings: _Settings, fresh: bool) -> Lanes:
     """Compute the stages of one step, and return its error as a multiple of the tolerance."""
     layout, n, own = plan.layout, plan.layout.unknowns, w + plan.layout.scratch
     x, y, k = w + layout.current, w + layout.inputs, own + (RIGHT_SIDES + n)
@@ -145,7 +138,7 @@ def _attempt(
     for stage in range(STAGES):
         for row in range(n):
             y[row] = _plus_stages(x[row], ARGUMENT_WEIGHTS, stage, k + row, n)
-        evaluate_stage(plan, history, pack, w, NODES[stage])
+        evaluate_stage(plan, w, stage, NODES[stage])
         add_terms(plan, w, own + RIGHT_SIDES)
         if stage == 0:
             evaluate_jacobian(settings.jacobian, w)
@@ -157,7 +150,7 @@ def _attempt(
         own[RIGHT_SIDES + row] = fma(k[row], -1 / GAMMA, y[row] - x[row])
     own[BEND] = relative_error(layout, w, own + RIGHT_SIDES)
 
-    error = relative_error(layout, w, last) / tightened(settings.tolerance, layout, w)
+    error = relative_error(layout, w, last) / tightened(layout, w)
     error = maximum(error, where(grows, GROWTH_PENALTY, 0.0))
     for v in range(len(layout.vectors)):
         first, size = layout.vectors[v, FIRST], layout.vectors[v, SIZE]
@@ -230,9 +223,8 @@ def _solve_stage(layout: Layout, jacobian: Jacobian, w: Rows, stage: int) -> Non
 
 
 @helper
-def _no_polynomial(plan: Plan, w: Rows, h: Lanes) -> Rows:
+def _no_polynomial(plan: Plan, w: Rows, higher: Rows) -> None:
     """Stand in for the interpolation, which only a model with delays would ask for."""
-    return w
 
 
 @helper
@@ -240,7 +232,9 @@ def _keep_nothing(plan: Plan, w: Rows, moved: Mask) -> None:
     """Do nothing, since every step evaluates the model and its Jacobian anew."""
 
 
-_controlled_step = adaptive_step(_attempt, _no_polynomial, _keep_nothing, order=ORDER)
+_controlled_step = adaptive_step(
+    judged_step(_attempt, _no_polynomial, _keep_nothing, order=ORDER), ()
+)
 
 
 @helper
@@ -266,10 +260,10 @@ def _step(
 
     moved = w[TAKEN] > 0.0
     busy = _undo_shifts(layout, settings.jacobian, w) & (w[TAKEN] > RECORD * own[LONGEST])
-    busy |= own[BEND] > BUSY_BEND * math.sqrt(settings.tolerance)
+    busy |= own[BEND] > BUSY_BEND * sqrt(w[TOLERANCE])
     own[LONGEST] = maximum(own[LONGEST], w[TAKEN])
     note_step(layout, w, busy, (w[TAKEN] <= 2.0 * shortest) & ~(own[LATEST_ERROR] <= 1.0))
-    longest = max(settings.tolerance, LEAST_ROUNDING_BUDGET) / (ROUNDING * own[FASTEST_RATE])
+    longest = maximum(w[TOLERANCE], LEAST_ROUNDING_BUDGET) / (ROUNDING * own[FASTEST_RATE])
     w[STEP] = where(moved, minimum(w[STEP], longest), w[STEP])
     return False
 

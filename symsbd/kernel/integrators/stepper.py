@@ -10,25 +10,16 @@ them all, so the layers cost nothing at run time, and a model pays only for thos
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import helper
-from symsbd.kernel.integrators.history import History, is_full
+from symsbd.kernel.integrators.history import History, room_left
 from symsbd.kernel.integrators.plan import RENORMALIZE, Plan
 from symsbd.kernel.integrators.snapshots import Switches, show_due_snapshots
 from symsbd.kernel.integrators.tangents import measure_norms, renormalize, renormalize_if_due
 from symsbd.kernel.layout import ALIVE, STEP_LIMIT, STEPS, TIME, UNTIL, Layout
 from symsbd.kernel.simd.lanes import Compiled, Mask, Rows, any_lane, call, rows, splat
-
-
-class Settings(NamedTuple):
-    """The options of a run. Each solver reads those that apply to it."""
-
-    tolerance: float
-    """A step of a flow may have this relative error."""
-    dither: bool
-    """If this is set, the last digits of a map's state are perturbed at every step."""
 
 
 class Stepper(ABC):
@@ -39,6 +30,8 @@ class Stepper(ABC):
 
     powers: ClassVar[int]
     """The polynomial that interpolates one step has this many coefficients."""
+    nodes: ClassVar[int]
+    """A step reads the past at this many times."""
 
     @abstractmethod
     def scratch_rows(self, layout: Layout) -> int:
@@ -50,12 +43,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def run(
-        self,
-        plan: Plan,
-        work: Floats,
-        history: History | None,
-        switches: Switches | None,
-        settings: Settings,
+        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
     ) -> bool:
         """Advance every lane of ``work[pack, row, lane]`` to its end.
 
@@ -68,7 +56,7 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
 
     The loop calls ``step(plan, history, pack, w, settings, limit, fresh)``, which must advance the
     lanes that are `running`, and none beyond the time ``limit``. It passes ``settings`` on unread,
-    so a solver may put any tables of its own there. ``fresh`` is set when the unknowns or the
+    and a solver may put any tables of its own there. ``fresh`` is set when the unknowns or the
     equations have changed since the last step, so that no rate of that step may be reused. The
     step returns True if it has made such a change itself, as a reset would.
     """
@@ -84,10 +72,12 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
         for pack in range(len(work)):
             w = rows(work) + pack * work.shape[1]
             steps_to_renormalization, fresh = plan.interval, True
-            steps, everywhere = 0, splat(0.0) == 0.0
+            steps, room, everywhere = 0, 0, splat(0.0) == 0.0
             while any_lane(running(w)):
-                if history is not None and history_grows and is_full(history, pack, w):
-                    return False
+                if history is not None and history_grows:
+                    room = room - 1 if room > 1 else room_left(history, pack, w)
+                    if room == 0:
+                        return False
                 limit = w[UNTIL]
                 if switches is not None:
                     limit, switched = show_due_snapshots(switches, w)
@@ -99,7 +89,7 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
                     if history is not None and history_grows:
                         renormalize_if_due(plan.layout, history, pack, w, steps, plan.interval)
                     elif history is None and len(plan.routines):
-                        call(plan.routines[RENORMALIZE], w, plan.table)
+                        call(plan.routines[RENORMALIZE], w, plan.routines)
                     else:
                         renormalize(plan.layout, history, pack, w, everywhere)
                     steps_to_renormalization, fresh = plan.interval, True

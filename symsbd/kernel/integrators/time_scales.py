@@ -7,8 +7,8 @@ step far below the slow ones gets a tolerance in proportion to its length.
 """
 
 from symsbd.kernel.codegen.cache import helper
-from symsbd.kernel.layout import STEPS, TAKEN, TIME, UNRESOLVED, Layout
-from symsbd.kernel.simd.lanes import Lanes, Mask, Rows, maximum, where
+from symsbd.kernel.layout import STEPS, TAKEN, TIME, TOLERANCE, UNRESOLVED, Layout
+from symsbd.kernel.simd.lanes import Lanes, Mask, Rows, maximum, minimum, where
 
 BUSY_TIME, BUSY_STEPS, SLOW_STEP, STRAIN, TIME_SCALE_ROWS = range(5)
 """The scratch rows begin with the time and the count of the last busy step, the longest busy step
@@ -30,10 +30,11 @@ inaccurate and as short as the clock allows. A kink or a jump of the forcing tak
 
 
 @helper
-def tightened(tolerance: float, layout: Layout, w: Rows) -> Lanes:
+def tightened(layout: Layout, w: Rows) -> Lanes:
     """Return the tolerance for the step that is being tried."""
     share = FREE_RATIO * w[TAKEN] / w[layout.scratch + SLOW_STEP]
-    least = min(tolerance, LEAST_TOLERANCE)
+    tolerance = w[TOLERANCE]
+    least = minimum(tolerance, LEAST_TOLERANCE)
     return where(share < 1.0, maximum(share * tolerance, least), tolerance)
 
 

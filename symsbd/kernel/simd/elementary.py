@@ -28,13 +28,13 @@ from symsbd.kernel.simd.coefficients import (
     SINE,
     WIDE_SINE,
 )
-from symsbd.kernel.simd.lanes import LANES, Compiled, operation
 from symsbd.kernel.simd.processor import (
     has_few_registers,
     has_fused_multiply_add,
     lanes_in_registers,
 )
 from symsbd.kernel.simd.vector_ir import DOUBLE, INT32, WIDTH, Vector, declare, subroutine
+from symsbd.kernel.simd.vector_types import LANES, Compiled, operation
 
 _ROUNDER = 1.5 * 2.0**52
 """Adding this rounds to a whole number, which then stands in the last bits of the sum."""

@@ -11,8 +11,9 @@ import math
 from numba import types
 
 from symsbd.kernel.simd.elementary import emit_log, emit_power, exponential_parts
-from symsbd.kernel.simd.lanes import LANES, LARGEST_OCTAVE, operation
+from symsbd.kernel.simd.lanes import LARGEST_OCTAVE
 from symsbd.kernel.simd.vector_ir import Vector
+from symsbd.kernel.simd.vector_types import LANES, operation
 
 WIDE = types.UniTuple(LANES, 2)
 Pair = tuple[Vector, Vector]
