@@ -88,7 +88,7 @@ def _measure_loosely(
 
     A point whose error bar turns out too small for its tolerance moves on to a tighter one.
     """
-    tolerances, durations = propose(program, blocks, values, initial, options, poll)
+    tolerances, durations, longest = propose(program, blocks, values, initial, options, poll)
     for tolerance in LOOSE_TOLERANCES:
         loose, todo = replace(options, tolerance=tolerance), np.flatnonzero(tolerances == tolerance)
         for _ in range(1 + ERROR_ATTEMPTS):
@@ -102,7 +102,7 @@ def _measure_loosely(
             if (kept := stays & is_long_enough).any():
                 yield todo[kept], _selected(summary, kept)
             durations[todo] *= np.maximum(factor, 1)
-            todo = todo[stays & ~is_long_enough]
+            todo = todo[stays & ~is_long_enough & (durations[todo] <= longest[todo])]
 
 
 def _measure_as_given(

@@ -5,7 +5,7 @@ would leave. Looser steps then give the same exponent in a third of the time. So
 at the loosest tolerance, from a start and from its twin just beside it. If the two part ways, the
 orbit is chaotic, and the fluctuations of its tangent vectors predict the error bar. The point gets
 the loosest tolerance whose bias stays well under that error bar. All other points stay tight,
-and so do conservative flows, and points whose exponent is near zero.
+and so do conservative flows, points whose exponent is near zero, and very long runs.
 
 A proposal is only a guess, which `safeguard` checks against the finished run. Only a point's own
 runs enter, and steps are counted and not timed, so the choice is reproducible.
@@ -31,6 +31,10 @@ Rössler system, and a tighter one saves too little to be worth the risk of a se
 PLANNED_BIAS = 0.4
 """The bound on the integrator's bias may be this fraction of the predicted statistical error. That
 widens the error bar by 8%, and the true bias is typically a third of its bound."""
+MOST_LOOSE_STEPS = 400_000
+"""A point stays tight if all its starts together average over more than this many tight steps. Next
+to a periodic window the exponent varies so finely with the parameters that loose steps, which shift
+them slightly, give another value. In the Lorenz system that exceeds the error bar from here on."""
 CLEAR_SIGN = SIGNIFICANT + 1
 """The exponent must lie this many errors from zero, so that the bias cannot decide the verdict."""
 FEWEST_STARTS = 2
@@ -70,6 +74,8 @@ class Proposal(NamedTuple):
     """This is one of `LOOSE_TOLERANCES`, or else the tight tolerance of the options."""
     duration: Floats
     """This is the window that the point would have at the tight tolerance."""
+    longest: Floats
+    """A longer window than this needs the tight tolerance."""
 
 
 def may_be_loose(program: Program, starts: int, options: Options) -> bool:
@@ -82,6 +88,7 @@ def may_be_loose(program: Program, starts: int, options: Options) -> bool:
         options.loosest is not None
         and options.method != "implicit"
         and starts >= FEWEST_STARTS
+        and (options.duration is not None or starts * options.steps <= MOST_LOOSE_STEPS)
         and isinstance(program.stepper, DormandPrince)
         and program.smooth
         and {len(spectrum) for spectrum in program.spectra} == {1}
@@ -113,7 +120,7 @@ def propose(
     twins.follow(np.inf if options.duration is None else LONGEST_SHARE * options.duration)
     chaotic = twins.are_chaotic() & twins.are_dissipative()
     if not chaotic.any():
-        return Proposal(np.full(points, options.tolerance), np.full(points, np.nan))
+        return Proposal(np.full(points, options.tolerance), *np.full((2, points), np.nan))
 
     loose_step, exponents, diffusion = twins.mean_step(), twins.exponents(), twins.diffusion()
     tight_step = twins.step_at(options.tolerance, chaotic)
@@ -122,6 +129,8 @@ def propose(
         duration = natural_durations(program, values, np.where(chaotic, tight_step, 1), options)
     else:
         duration = np.full(points, options.duration)
+    longest = MOST_LOOSE_STEPS * tight_step / starts
+    chaotic &= duration <= longest
     errors = np.minimum(np.sqrt(diffusion / (duration * starts)[:, None]), options.error or np.inf)
     if blocks:
         # The safeguard would keep only those runs that chance had carried away from zero.
@@ -130,7 +139,7 @@ def propose(
     loosest, least = LOOSE_TOLERANCES[0], errors.min(axis=1)
     tolerance = loosest_tolerance(loosest / loose_step, loosest, least, options.tolerance)
     tolerance = np.minimum(tolerance, options.loosest or options.tolerance)
-    return Proposal(np.where(chaotic, tolerance, options.tolerance), duration)
+    return Proposal(np.where(chaotic, tolerance, options.tolerance), duration, longest)
 
 
 class _Twins:
