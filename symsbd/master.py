@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from symsbd.arrays import Floats, Numbers
 from symsbd.errors import ModelError, ParameterError
+from symsbd.kernel.threads import on_all_cores
 from symsbd.linearization import Pattern, linearize
 from symsbd.model import Coupling, Equations, Flow, Map, Model
 from symsbd.model.dynamics import arity, as_expression
@@ -168,7 +169,8 @@ def master_stability(
     def sample(arguments: Numbers, effort: Options) -> list[Sample]:
         values, samples = points_at(arguments), []
         for chunk in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
-            summary = route.measure(values[chunk], states, effort)
+            with on_all_cores():
+                summary = route.measure(values[chunk], states, effort)
             raise_if_failed(program, summary, effort)
             samples += samples_of(arguments[chunk], summary)
         return samples
@@ -179,7 +181,8 @@ def master_stability(
         found, _ = find_crossings(sorted(samples), sample, options)
     # The synchronous orbit is the same at all arguments, so one with coupling stands for all.
     typical = points_at(arguments.ravel()[[np.argmax(abs(arguments))]])
-    notes = route.notes_on_state(typical, states, options)
+    # Asked for two starts, only a state that was given exactly comes back alone.
+    notes = route.notes_on_state(typical, route.starts(initial, 2, options.seed), options)
     notes += route.notes_on_jumps(typical, states, options)
     _, mtle, stderr, verdict = (np.reshape(c, arguments.shape) for c in zip(*samples, strict=True))
     return MasterStability(arguments, mtle, stderr, verdict, tuple(found), found.undecided, notes)

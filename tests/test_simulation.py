@@ -72,6 +72,15 @@ def test_a_forced_switching_trajectory_matches_scipy():
     assert run.states[-1].ravel() == pytest.approx(state, abs=1e-6)
 
 
+def test_a_large_network_takes_over_the_past_of_its_cluster():
+    """Its pack is narrower than that of the transient. The method of steps gives the solution."""
+    ring = sb.Coupling(lambda i, j: {x: j[x] - i[x]}, [(k, (k + 1) % 300) for k in range(300)])
+    analysis = sb.analyze(sb.Model(sb.Flow({x: -sb.delayed(x, 1)}), ring))
+    run = analysis.simulate(initial=[1.0], transient=2.5, duration=2, samples=2, perturbation=1e-12)
+    exact = sum((-1) ** n * (5.5 - n) ** n / math.factorial(n) for n in range(6))
+    assert run.states[-1].ravel() == pytest.approx(np.full(300, exact), abs=1e-5)
+
+
 def test_the_past_is_carried_over_from_the_transient():
     case = load("mackey-glass-ring")
     options = {"initial": [0.9], "perturbation": 0, "samples": 2}

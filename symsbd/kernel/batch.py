@@ -37,7 +37,7 @@ from symsbd.kernel.integrators.pace import Pace
 from symsbd.kernel.integrators.right_hand_side import evaluate_once
 from symsbd.kernel.integrators.snapshots import CLOCK_ROWS, SHOWN, STREAM
 from symsbd.kernel.integrators.tangents import LONG_INTERVAL
-from symsbd.kernel.packs import Packs
+from symsbd.kernel.packs import Packs, width_for
 from symsbd.kernel.program import Program
 from symsbd.kernel.sizes import LEAST_SIZE, Field, natural_sizes
 from symsbd.kernel.threads import shares_of, unfinished
@@ -124,13 +124,14 @@ class Batch:
         self.layout = layout = program.layout
         self.stalled = np.zeros(self.count, dtype=np.bool_)
         self._seed, self._starts, self._pace = seed, starts, Pace(self.count)
-        plan = program.plan._replace(address=compile_source(program.source))
+        width = width_for(program)
+        plan = program.plan._replace(address=compile_source(program.source, width))
         self._plan = program.stepper.specialize(plan) if program.unroll else plan
 
         what = f"Integrating {layout.unknowns:,} equations in {self.count:,} runs"
-        size = Packs.bytes_for(self.count, program.height)
+        size = Packs.bytes_for(self.count, program.height, width)
         require_memory(size, what, "Use fewer starts, or a smaller network.")
-        self._packs = packs = Packs(self.count, program.height)
+        self._packs = packs = Packs(self.count, program.height, width)
         packs.write_row(row.ONE, 1.0)
         packs.write_row(row.ALIVE, 1.0)
         packs.write_row(row.NOISE, self._draws(_DITHER_DRAWS, 1)[:, 0])
@@ -149,10 +150,10 @@ class Batch:
         if len(program.lags) > 1:
             powers = program.stepper.powers
             draws = partial(self._draws, _PAST_DRAWS)
-            steps = initial_past(layout, powers, self.unknowns, lags, draws, past)
+            steps = initial_past(layout, powers, self.unknowns, lags, draws, past, width)
             seldom_renormalized = plan.interval == LONG_INTERVAL
             self._history = history_of(
-                steps, powers, len(program.lags), by_lane=seldom_renormalized
+                steps, powers, len(program.lags), width, by_lane=seldom_renormalized
             )
 
         self._is_phase = np.isin(np.arange(layout.states) % program.dimension, program.phases)
@@ -264,8 +265,9 @@ class Batch:
         ``horizon``. Control returns to Python, and to ``poll``, many times a second.
         """
         self._packs.write_row(row.UNTIL, until)
-        work_per_step = len(self._plan.weights) + self.program.height
-        between_polls = int(np.clip(WORK_BETWEEN_POLLS / work_per_step, *STEPS_BETWEEN_POLLS))
+        between_polls = int(
+            np.clip(WORK_BETWEEN_POLLS / self.program.work_per_step, *STEPS_BETWEEN_POLLS)
+        )
         while True:
             self._packs.write_row(row.STEP_LIMIT, np.minimum(self.steps + between_polls, steps))
             self._run(dither)
@@ -338,8 +340,8 @@ class Batch:
         self._packs.write(self.layout.inputs, inputs.reshape(self.count, -1))
         self._show(shown)
         if isinstance(stepper := self.program.stepper, Hybrid):
-            stepper.choose_sides(self._plan, self._packs.work)
-        evaluate_once(self._plan, self._packs.work)
+            stepper.choose_sides(self._plan, self._packs.rows)
+        evaluate_once(self._plan, self._packs.rows)
         return self._packs.read(self.layout.scratch, self.layout.unknowns)
 
     def take_over(self, other: "Batch", sources: Integers) -> None:
@@ -359,7 +361,8 @@ class Batch:
         tangents = np.arange(other.layout.states, other.layout.unknowns)
         self._packs.write(self.layout.tangents, other.unknowns[:, tangents])
         if history is not None:
-            self._history = rearranged(history, np.concatenate([sources, tangents]))
+            unknowns = np.concatenate([sources, tangents])
+            self._history = rearranged(history, unknowns, self.count, self._packs.width)
 
     def _field_of(self, values: Floats, runs: Booleans) -> Field:
         """Return the right-hand side of some runs as they begin, with a constant past."""
@@ -430,7 +433,7 @@ class Batch:
 
         def run(packs: slice) -> bool:
             history = None if self._history is None else part_of(self._history, packs)
-            return stepper.run(self._plan, self._packs.work[packs], history, switches)
+            return stepper.run(self._plan, self._packs.rows[packs], history, switches)
 
         todo = shares_of(len(self._packs.work))
         while todo := unfinished(run, todo):

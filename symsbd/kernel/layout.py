@@ -1,8 +1,8 @@
 """Says where each quantity of a run is stored, for the compiled code and for Python alike.
 
-A lane is one run: one start at one parameter point. A pack is `WIDTH` lanes that are advanced
-together. It is stored as rows of `WIDTH` numbers, so that one vector instruction handles one
-quantity of all its lanes. Compiled code calls the rows of a pack ``w``.
+A lane is one run: one start at one parameter point. A pack is several lanes that are advanced
+together. It is stored as rows with a number for each lane, so that one vector instruction handles
+one quantity of them all. Compiled code calls the rows of a pack ``w``.
 
 The first rows are the same for every model, and their numbers are the constants below. A `Layout`
 gives the rows whose place depends on the model.

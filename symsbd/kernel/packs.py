@@ -1,12 +1,40 @@
 """The memory of a batch, which Python reads and writes by run and compiled code by pack."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symsbd.arrays import Booleans, Floats, Integers
-from symsbd.kernel.simd.lanes import WIDTH, aligned_zeros
+from symsbd.kernel.program import Program
+from symsbd.kernel.simd.lanes import WIDTH, aligned_zeros, as_rows
+from symsbd.kernel.threads import present_team
+
+NARROW = 4
+"""A narrow pack has this many lanes, which fill one register with AVX."""
+NARROW_COST = 0.35
+"""A narrow pack of a large model takes this fraction of the time of a full one."""
+LEAST_NARROW_GAIN = 1.3
+"""Narrow packs must be this many times faster, since they need compiled code of their own."""
+LEAST_NARROW_WORK = 2000
+"""That repays only if a step has this many terms and rows, so that a run takes seconds."""
+
+
+def width_for(program: Program) -> int:
+    """Return the number of lanes in a pack with which the cores finish their runs soonest.
+
+    Narrow packs spread the runs over more cores, and waste fewer lanes if there are few runs. No
+    digit may depend on the machine. But the vectors of a spectrum are made orthogonal again while a
+    lane waits for its neighbours, so their width is chosen as if for one core.
+    """
+    team = present_team()
+    if team is None or team.runs is None or program.work_per_step < LEAST_NARROW_WORK:
+        return WIDTH
+    cores = 1 if any(len(spectrum) > 1 for spectrum in program.spectra) else team.cores
+    full, narrow = (math.ceil(team.runs / (width * cores)) for width in (WIDTH, NARROW))
+    gains = full >= LEAST_NARROW_GAIN * NARROW_COST * narrow
+    return NARROW if gains and not program.unroll else WIDTH
 
 
 class Packs:
@@ -15,19 +43,21 @@ class Packs:
     The lanes of the last pack that no run needs repeat the last run, so they never take longer.
     """
 
-    def __init__(self, count: int, height: int) -> None:
-        self.count = count
-        self.work = aligned_zeros((-(-count // WIDTH), height, WIDTH))
+    def __init__(self, count: int, height: int, width: int) -> None:
+        self.count, self.width = count, width
+        self.work = aligned_zeros((-(-count // width), height, width))
+        self.rows = as_rows(self.work)
+        """This is the same memory in the form that compiled code takes."""
 
     @staticmethod
-    def bytes_for(count: int, height: int) -> int:
+    def bytes_for(count: int, height: int, width: int) -> int:
         """Return the memory that so many runs need."""
-        return 8 * -(-count // WIDTH) * WIDTH * height
+        return 8 * -(-count // width) * width * height
 
     def read(self, first: int, rows: int) -> Floats:
         """Return a copy of consecutive rows, indexed ``[run, row]``."""
         block = self.work[:, first : first + rows].transpose(0, 2, 1)
-        return np.array(block, order="C").reshape(len(self.work) * WIDTH, rows)[: self.count]
+        return np.array(block, order="C").reshape(len(self.work) * self.width, rows)[: self.count]
 
     def read_row(self, row: int) -> Floats:
         """Return a copy of one row, with a number for each run."""
@@ -36,7 +66,7 @@ class Packs:
     def write(self, rows: int | Integers, values: Floats | Booleans) -> None:
         """Store ``values[run, row]`` in the listed rows, or in consecutive rows from one on."""
         count = values.shape[1]
-        packs = self._padded(values).reshape(len(self.work), WIDTH, count)
+        packs = self._padded(values).reshape(len(self.work), self.width, count)
         where = rows if isinstance(rows, np.ndarray) else slice(rows, rows + count)
         self.work[:, where] = packs.transpose(0, 2, 1)
 
@@ -44,11 +74,11 @@ class Packs:
         """Store a number for each run, or the same number for all, in one row."""
         numbers = np.asarray(values)
         same = numbers.size == 1
-        self.work[:, row] = numbers if same else self._padded(numbers).reshape(-1, WIDTH)
+        self.work[:, row] = numbers if same else self._padded(numbers).reshape(-1, self.width)
 
     def _padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """Repeat the last run's values for the lanes that no run needs."""
-        spare = -self.count % WIDTH
+        spare = -self.count % self.width
         if not spare:
             return values
         return np.asarray(np.concatenate([values, values[-1:].repeat(spare, axis=0)]))

@@ -87,6 +87,11 @@ class Program:
         """Return how many numbers one run stores, apart from its history."""
         return self.layout.scratch + self.stepper.scratch_rows(self.layout)
 
+    @property
+    def work_per_step(self) -> int:
+        """Return the number of terms and rows, to which the cost of a step is proportional."""
+        return len(self.plan.weights) + self.height
+
     def evaluate(self, expressions: Sequence[sp.Expr], values: Floats) -> Floats:
         """Evaluate expressions at ``values[run, parameter]``, giving ``[run, expression]``."""
         return evaluate(expressions, self.parameters, values)

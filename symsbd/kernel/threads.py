@@ -10,9 +10,19 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
-_HELPERS: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
-"""This holds the threads that may help the present one, and the number of cores."""
+
+class Team(NamedTuple):
+    """Holds the threads that may help the present one, and what they are to do."""
+
+    executor: ThreadPoolExecutor
+    cores: int
+    runs: int | None
+    """Most of the work is in batches of so many runs, if that is known."""
+
+
+_TEAM: ContextVar[Team | None] = ContextVar("team", default=None)
 
 
 def usable_cores() -> int:
@@ -23,23 +33,32 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def on_all_cores() -> Iterator[None]:
-    """Let the batches that this thread runs share out their packs among the cores."""
+def on_all_cores(runs: int | None = None) -> Iterator[None]:
+    """Let the batches that this thread runs share out their packs among the cores.
+
+    If the number of ``runs`` in the main batch is given, the width of the packs is suited to it.
+    The lesser batches get the same width, since each width is compiled on its own.
+    """
     cores = usable_cores()
     with ThreadPoolExecutor(max(cores - 1, 1), "symsbd-pack") as executor:
-        token = _HELPERS.set((executor, cores))
+        token = _TEAM.set(Team(executor, cores, runs))
         try:
             yield
         finally:
-            _HELPERS.reset(token)
+            _TEAM.reset(token)
+
+
+def present_team() -> Team | None:
+    """Return the team of this thread, or None outside `on_all_cores`."""
+    return _TEAM.get()
 
 
 def unfinished(run: Callable[[slice], bool], packs: Sequence[slice]) -> list[slice]:
     """Call ``run`` on each slice of packs, and return those for which it returned False."""
-    helpers = _HELPERS.get()
-    if helpers is None or len(packs) == 1:
+    team = _TEAM.get()
+    if team is None or len(packs) == 1:
         return [part for part in packs if not run(part)]
-    executor, cores = helpers
+    executor, cores = team.executor, team.cores
 
     def run_share(first: int) -> list[slice]:
         return [part for part in packs[first::cores] if not run(part)]
@@ -57,6 +76,6 @@ def shares_of(count: int) -> list[slice]:
 
     The cuts do not depend on the number of cores, since they decide when a history is enlarged.
     """
-    if _HELPERS.get() is None:
+    if _TEAM.get() is None:
         return [slice(count)]
     return [slice(pack, pack + 1) for pack in range(count)]

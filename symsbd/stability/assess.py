@@ -66,9 +66,11 @@ def assess_stability(
     route.check(values[None], options)
     options = with_history(options, initial, linearization, route.program, [values[None]])
 
-    with on_all_cores(), progress_of_runs(progress) as poll:
-        summary = route.measure(values[None], states, options, poll)
-    raise_if_failed(route.program, summary, options)
+    with on_all_cores(len(states)):
+        with progress_of_runs(progress) as poll:
+            summary = route.measure(values[None], states, options, poll)
+        raise_if_failed(route.program, summary, options)
+        notes = route.notes_at(values, states, summary, options)
 
     def by_block(start: int) -> BlockFigures | Callable[[], BlockFigures]:
         if large is None:
@@ -79,7 +81,6 @@ def assess_stability(
         return partial(_figures_on_demand, problem, *maximum, measured)
 
     setting = Setting(linearization, problem, values, float(abs(states).max()))
-    notes = route.notes_at(values, states, summary, options)
     columns = route.spectra[route.blocks].tolist() if along else []
     attractors = attractors_of(setting, summary, columns, notes, by_block)
     main = next(iter(attractors.values()))
@@ -128,7 +129,7 @@ def _measure_blocks(
 ) -> BlockFigures:
     """Measure the blocks after all, from the initial states that led to one attractor."""
     route, averaged = _by_blocks(problem, values, options, 1, along)
-    with on_all_cores(), progress_of_runs(progress) as poll:
+    with on_all_cores(len(states)), progress_of_runs(progress) as poll:
         summary = route.measure(values[None], states, options, poll)
     raise_if_failed(route.program, summary, options)
     start = int(summary.main[1][0])

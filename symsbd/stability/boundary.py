@@ -14,6 +14,7 @@ from symsbd.arguments import require_integer
 from symsbd.arrays import Floats
 from symsbd.errors import ParameterError, warn
 from symsbd.formulas.evaluating.user_values import name_of, parameter_named
+from symsbd.kernel.threads import on_all_cores
 from symsbd.model import Equations
 from symsbd.model.values import parameter_vector, real_values
 from symsbd.problem import Problem
@@ -84,7 +85,8 @@ def locate_boundary(
 
     def sample(at: Floats, effort: Options) -> list[Sample]:
         route.check(values := points_at(at), effort)
-        return samples_of(at, route.measure(values, states, effort))
+        with on_all_cores():
+            return samples_of(at, route.measure(values, states, effort))
 
     # A target error is worth its cost only where the sign is in doubt.
     first_look = replace(options, error=None)

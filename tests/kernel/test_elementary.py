@@ -187,9 +187,9 @@ def test_library_functions_of_two_arguments(rng):
     assert worst_ulps("atan2(x, y)", mp.atan2, *rng.normal(size=(2, 40))) < 10
 
 
-def test_generated_source_may_pass_numbers():
+def test_generated_source_may_pass_numbers_beside_lanes():
     assert {"rows", "where", "sqrt", "sincos"} <= FUNCTIONS.keys()
-    assert evaluate("sin(1) + power(2, 0.5)", [0.0]) == pytest.approx(math.sin(1) + math.sqrt(2))
+    assert evaluate("power(2, x) + power(x, 2)", [0.5]) == pytest.approx(math.sqrt(2) + 0.25)
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")

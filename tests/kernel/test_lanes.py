@@ -10,7 +10,7 @@ from symsbd.kernel.simd.lanes import WIDTH, aligned_zeros, any_lane, call, rows,
 VALUES = [0.0, -0.0, 1, -1, 0.75, -2.5, 3, 8, 1e-310, 1e308, -1e-200, np.inf, -np.inf, np.nan]
 NUMPY = {
     **vars(np),
-    "splat": float,
+    "splat": lambda like, number: number,
     "fma": lambda a, b, c: a * b + c,
     "octave": lambda x: (
         np.where(np.isfinite(x), (np.frexp(x)[1] - 1).clip(-1022, 1022), 1022) * (x != 0)
@@ -40,7 +40,7 @@ def apply(statements, x, y=0.0, table=(0,)):
         "x + y - 2",
         "0.5 - x * y",
         "-x / y + 3 / (+y)",
-        "abs(x) * splat(3)",
+        "abs(x) * splat(x, 3)",
         "where(x < y, 1, 0) + where(x <= y, 2, 0) + where(x == y, 4, 0)",
         "where(x > y, 1, 0) + where(x >= y, 2, 0) + where(x != y, 4, 0)",
         "where((0 < x) & ~(y > 1.5) | (x == -1), x, y)",
@@ -109,10 +109,10 @@ def test_lanes_and_masks_pass_through_loops_and_helpers():
     @entry
     def kernel(array):
         r = rows(array)
-        x, large, rounds = r[0], r[0] > splat(1), 0.0
+        x, large, rounds = r[0], r[0] > splat(r, 1), 0.0
         while any_lane(large):
             x, large = halve_large(x, large, r)
-            rounds += splat(1)
+            rounds += splat(x, 1)
         r[0], r[2] = x, rounds
 
     start = np.linspace(0.7, 100, WIDTH)
@@ -137,7 +137,7 @@ def test_rows_refuses_other_memory(array):
 
 
 def test_python_cannot_call_compiled_only_functions():
-    for function in (rows, splat, halve_large):
+    for function in (rows, any_lane, halve_large):
         with pytest.raises(TypeError, match="compiled code only"):
             function(1.0)
 

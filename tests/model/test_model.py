@@ -270,7 +270,7 @@ def test_many_clusters_stay_apart_and_a_huge_one_is_refused():
 def test_generated_code_does_not_grow_with_the_network(monkeypatch):
     sources = set()
 
-    def note(source):
+    def note(source, width):
         sources.add(source)
         raise KeyboardInterrupt
 

@@ -16,6 +16,7 @@ import sympy as sp
 
 import symsbd as sb
 from symsbd.cli import main
+from symsbd.kernel.threads import unfinished
 from symsbd.stability.running.runs import run
 
 x, y, z, u, v, a, b = sp.symbols("x y z u v a b")
@@ -311,6 +312,22 @@ def test_the_digits_do_not_depend_on_the_number_of_cores(monkeypatch):
         found.append(analysis.stability(duration=100, starts=50, spectrum=2).spectra)
     assert np.array_equal(found[0], found[1])
     assert np.array_equal(found[0], found[2])
+
+
+def test_a_large_model_keeps_eight_cores_busy_and_its_digits(monkeypatch):
+    links = sb.Coupling(lambda i, j: {x: 0.1 * (j[x] - i[x])}, nx.path_graph(80))
+    analysis, found, packs = sb.analyze(sb.Model(ROSSLER, links)), [], []
+
+    def counting(advance, shares):
+        packs.append(len(shares))
+        return unfinished(advance, shares)
+
+    monkeypatch.setattr("symsbd.kernel.batch.unfinished", counting)
+    for cores in 2, 8:
+        monkeypatch.setattr("symsbd.kernel.threads.usable_cores", lambda cores=cores: cores)
+        found.append(analysis.stability(duration=50).exponents)
+        assert max(packs) == cores
+    assert np.array_equal(*found)
 
 
 @pytest.mark.parametrize(

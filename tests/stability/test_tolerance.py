@@ -52,8 +52,10 @@ def test_chaos_gets_a_loose_tolerance_and_its_error_bars_still_hold():
         ({c: CHAOS, g: EXPONENT}, {}),
         ({c: CHAOS, g: 0.2}, {"spectrum": 2}),
         ({c: CHAOS, g: 0.2}, {"starts": 1}),
+        ({c: CHAOS, g: 0.2}, {"starts": 32, "duration": None}),
+        ({c: CHAOS, g: 0.2}, {"duration": 20_000}),
     ],
-    ids=["cycle", "periodic window", "blowout", "spectrum", "one start"],
+    ids=["cycle", "periodic window", "blowout", "spectrum", "one start", "default", "long run"],
 )
 def test_other_points_get_the_digits_of_the_tight_tolerance(point, options):
     options = {"starts": 8, "duration": 2000, **options}
@@ -61,6 +63,20 @@ def test_other_points_get_the_digits_of_the_tight_tolerance(point, options):
     given = rossler().stability(point, tolerance=TIGHT, **options)
     assert chosen.tolerance == given.tolerance == TIGHT
     assert (chosen.mtle, chosen.stderr) == (given.mtle, given.stderr)
+
+
+def test_error_bars_hold_next_to_a_periodic_window():
+    """The Lorenz exponent varies so finely here that a tolerance of 1e-5 is off by many errors."""
+    node = sb.Flow({x: 10 * (y - x), y: x * (c - z) - y, z: x * y - 8 * z / 3})
+    analysis = sb.analyze(
+        sb.Model(node, sb.Coupling(lambda i, j: {x: 3 * (j[x] - i[x])}, [(0, 1)]))
+    )
+    distances = []
+    for value in np.linspace(166.12, 166.15, 6):
+        found = analysis.stability({c: value})
+        exact = analysis.stability({c: value}, tolerance=1e-9, duration=400, seed=1)
+        distances.append((found.mtle - exact.mtle) / np.hypot(found.stderr, exact.stderr))
+    assert np.sqrt(np.mean(np.square(distances))) < 1.6
 
 
 def test_conservative_chaos_stays_tight():
@@ -78,7 +94,7 @@ def test_conservative_chaos_stays_tight():
 
 def test_a_target_error_is_met_at_a_tolerance_that_suits_it():
     rough, fine = (rossler().sweep({c: CHAOS, g: 0.2}, starts=16, error=e) for e in (2e-3, 2e-4))
-    assert TIGHT < fine.tolerance < rough.tolerance
+    assert TIGHT == fine.tolerance < rough.tolerance
     assert fine.stderr <= 2e-4
     assert abs(fine.mtle - (EXPONENT - 0.2)) < 3 * np.hypot(fine.stderr, ITS_ERROR)
 

@@ -30,7 +30,8 @@ from symsbd.kernel.codegen import disk
 from symsbd.kernel.codegen.compilation import OPTIONS, Helper, ProgramCompiler, ProgramLibrary
 from symsbd.kernel.codegen.interrupts import compile_interruptibly
 from symsbd.kernel.simd.namespace import FUNCTIONS
-from symsbd.kernel.simd.vector_ir import DOUBLE, INT64
+from symsbd.kernel.simd.vector_ir import DOUBLE, INT64, WIDTH
+from symsbd.kernel.simd.vector_types import RowsType
 from symsbd.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -125,13 +126,13 @@ def entry(function: Function) -> Function:
     return cast(Function, _Entry(function))
 
 
-def compile_source(source: str) -> int:
+def compile_source(source: str, width: int = WIDTH) -> int:
     """Compile the ``evaluate(work, table)`` in `source`, and return its address for `lanes.call`.
 
-    `work` points at doubles and `table` at 64-bit integers, and the two must not overlap. The
-    source sees the names in `FUNCTIONS`. The address is good until the process ends.
+    `work` is rows of ``width`` lanes, `table` points at 64-bit integers, and the two must not
+    overlap. The source sees the names in `FUNCTIONS`. The address is good until the process ends.
     """
-    return _address(_compile, source)
+    return _address(_compile, source, width)
 
 
 def compile_emitted(emit: Callable[..., None], *content: Hashable) -> int:
@@ -188,7 +189,7 @@ def _assemble(emit: Callable[..., None], *content: Hashable) -> tuple[Any, str]:
     return library, symbol
 
 
-def _compile(source: str) -> tuple[Any, str]:
+def _compile(source: str, width: int) -> tuple[Any, str]:
     """Build a library from generated Python source, with a C entry point."""
     namespace: dict[str, Any] = dict(FUNCTIONS)
     exec(compile(source, "<generated>", "exec"), namespace)
@@ -200,7 +201,7 @@ def _compile(source: str) -> tuple[Any, str]:
         cpu_target.typing_context,
         cpu_target.target_context,
         namespace["evaluate"],
-        args=(types.CPointer(types.float64), types.CPointer(types.int64)),
+        args=(RowsType(width), types.CPointer(types.int64)),
         return_type=types.none,
         flags=flags,
         locals={},

@@ -145,7 +145,7 @@ class _Printer:
         return f"where({self.name(step)} == 0.0, 0.0, {self.name(step)} * {self.name(rest)})"
 
     def _cases(self, expr: sp.Piecewise) -> str:
-        code = "splat(0.0) / 0.0"
+        code = "splat(w, nan)"
         for value, condition in reversed(expr.args):
             chosen = self.name(value)
             if condition == sp.true:

@@ -22,7 +22,7 @@ TERM_WIDTH = 3
 """A term of a sum takes this many places in the table: its weight and the rows of two factors."""
 
 SUM_BODY = (
-    "total = splat(0.0)",
+    "total = splat(w, 0.0)",
     f"for term in range(table[site + 1], table[site + 2], {TERM_WIDTH}):",
     "    factor = as_double(table[term]) * w[table[term + 1]]",
     "    total = fma(factor, w[table[term + 2]], total)",

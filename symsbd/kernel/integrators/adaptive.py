@@ -170,13 +170,13 @@ def _with_overshoot(error: Lanes, factor: Lanes, order: int) -> Lanes:
 def relative_error(layout: Layout, w: Rows, errors: Rows) -> Lanes:
     """Return the largest of the unknowns' ``errors``, each divided by the size that it concerns."""
     old, new = w + layout.current, w + layout.inputs
-    worst = splat(0.0)
+    worst = splat(w, 0.0)
     for row in range(layout.states):
         scale, cap = _larger(w[layout.scales + row], abs(new[row])), w[layout.scale_caps + row]
         scale = where(cap < scale, cap, scale)
         worst = maximum(worst, abs(errors[row]) / scale)
     for v in range(len(layout.vectors)):
-        error, size = splat(0.0), splat(SMALLEST)
+        error, size = splat(w, 0.0), splat(w, SMALLEST)
         first = layout.vectors[v, FIRST]
         for row in range(first, first + layout.vectors[v, SIZE]):
             error += abs(errors[row])

@@ -35,14 +35,14 @@ def orthogonalize(
         gram[k] = 0.0
     _add_products(gram, present, count, size, due)
     for step in range(history.slots.shape[1]):
-        past = slot(history, pack, step)
+        past = slot(history, pack, w, step)
         counted = due & in_reach(layout, past, w, leader)
         if any_lane(counted):
             _add_products(gram, past + (POLYNOMIAL + first), count, size, counted)
     calm = _factorize(gram, count, due)
     _subtract_earlier(gram, present, count, size)
     for step in range(history.slots.shape[1]):
-        past = slot(history, pack, step)
+        past = slot(history, pack, w, step)
         if any_lane(due & in_reach(layout, past, w, leader)):
             for power in range(len(history.powers)):
                 terms = past + (POLYNOMIAL + power * layout.unknowns + first)

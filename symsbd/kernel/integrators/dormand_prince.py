@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import RK45
 
-from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import entry, helper
 from symsbd.kernel.integrators.adaptive import (
     adaptive_step,
@@ -25,7 +24,7 @@ from symsbd.kernel.integrators.snapshots import Switches
 from symsbd.kernel.integrators.stepper import Stepper, stepping_loop
 from symsbd.kernel.integrators.unrolled import unroll
 from symsbd.kernel.layout import TAKEN, TOLERANCE, Layout
-from symsbd.kernel.simd.lanes import Lanes, Mask, Rows, fma, splat, where
+from symsbd.kernel.simd.lanes import Lanes, Mask, PackRows, Rows, fma, splat, where
 
 ORDER = 5
 STAGES = 7
@@ -57,7 +56,7 @@ class DormandPrince(Stepper):
         return unroll(plan, (_try_step, None, False), (_try_step, None, True))
 
     def run(
-        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
+        self, plan: Plan, work: PackRows, history: History | None, switches: Switches | None
     ) -> bool:
         return _integrate(plan, work, history, switches)
 
@@ -89,7 +88,7 @@ def _prepare_stage(plan: Plan, w: Rows, stage: int) -> None:
 @helper
 def _weighted_sum(k: Rows, stride: int, line: int, stages: int) -> Lanes:
     """Multiply the first ``stages`` stages of one unknown by a line of the tableau."""
-    total = splat(0.0)
+    total = splat(k, 0.0)
     for stage in range(STAGES):  # The count is fixed, so that the compiler unrolls the loop.
         if stage < stages and WEIGHTS[line, stage] != 0:
             total = fma(WEIGHTS[line, stage], k[stage * stride], total)
@@ -119,7 +118,7 @@ _loop = stepping_loop(adaptive_step(_try_step, NODES, reuses=True))
 
 @entry
 def _integrate(
-    plan: Plan, work: Floats, history: History | None, switches: Switches | None
+    plan: Plan, work: PackRows, history: History | None, switches: Switches | None
 ) -> bool:
     finished: bool = _loop(plan, work, history, switches, None)
     return finished

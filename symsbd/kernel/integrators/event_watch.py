@@ -70,14 +70,14 @@ def read_levels(plan: Plan, tables: EventTables, w: Rows, end: int) -> None:
     for k in range(len(plan.products)):
         w[plan.products[k, 0]] = w[plan.products[k, 1]] * w[plan.products[k, 2]]
     for state in range(layout.states):
-        rate = splat(0.0)
+        rate = splat(w, 0.0)
         for k in range(plan.row_starts[state], plan.row_starts[state + 1]):
             rate = fma(plan.weights[k] * w[plan.factors[k]], w[plan.columns[k]], rate)
         rates[state] = rate
-    clock = splat(0.0) if tables.autonomous else 2 * TIME_RESOLUTION * abs(w[NOW])
+    clock = splat(w, 0.0) if tables.autonomous else 2 * TIME_RESOLUTION * abs(w[NOW])
     band = minimum(BAND_PER_TOLERANCE * w[TOLERANCE], WIDEST_BAND)
     for event in range(len(tables.events) - 1):
-        speed, size, capped = w[tables.events[event, at.DRIFT_ROW]], splat(0.0), splat(0.0)
+        speed, size, capped = w[tables.events[event, at.DRIFT_ROW]], splat(w, 0.0), splat(w, 0.0)
         for k in range(tables.events[event, at.NORMALS], tables.events[event + 1, at.NORMALS]):
             state, slope = tables.normals[k, 0], w[tables.normals[k, 1]]
             scale = maximum(w[layout.scales + state], abs(w[layout.inputs + state]))
@@ -121,7 +121,7 @@ def nearest_exit(kind: int, side: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
     if kind == at.REPEATED_SWITCH:
         upward = value > side + 0.5
         return where(upward, 1.0, -1.0), where(upward, side + 1.0, side)
-    return 1.0 - 2.0 * side, splat(0.0)
+    return 1.0 - 2.0 * side, splat(side, 0.0)
 
 
 @helper
@@ -130,7 +130,7 @@ def judge_step(tables: EventTables, w: Rows) -> tuple[Lanes, Lanes]:
 
     The first is at most one for a good step, and the second is infinite if no cut is needed.
     """
-    h, worst, fraction = w[TAKEN], splat(0.0), splat(inf)
+    h, worst, fraction = w[TAKEN], splat(w, 0.0), splat(w, inf)
     for event in range(len(tables.events) - 1):
         own = rows_of(tables, w, event)
         start, end = own + at.AT_START, own + at.AT_END

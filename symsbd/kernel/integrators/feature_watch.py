@@ -60,13 +60,13 @@ def overshoot(layout: Layout, w: Rows, shortest: Lanes) -> Lanes:
     A lane in which even the ``shortest`` steps are too coarse for an essential feature is marked
     with that feature's number. An undefined coordinate, as of a window of zero width, is ignored.
     """
-    worst, h, coarse = splat(0.0), w[TAKEN], LEAST_STEPS * shortest
+    worst, h, coarse = splat(w, 0.0), w[TAKEN], LEAST_STEPS * shortest
     # Only a step that is itself tiny tells the true speed of a coordinate.
     tiny = (h > 0) & (h <= coarse)
     for k in range(len(layout.features)):
         seen = w + (layout.watch + k * WATCH_ROWS)
         low, high = seen[LOWEST], seen[HIGHEST]
-        distance = splat(0.0) if layout.features[k, PERIODIC] else where(low > -high, low, -high)
+        distance = splat(w, 0.0) if layout.features[k, PERIODIC] else where(low > -high, low, -high)
         allowed = where(distance > WIDEST_CHANGE, distance, WIDEST_CHANGE)
         change = high - low
         too_long = change > allowed

@@ -13,7 +13,7 @@ from symsbd.arrays import Floats, Integers
 from symsbd.kernel.codegen.cache import helper
 from symsbd.kernel.layout import LONGEST_LAG, NOW, TAKEN, TIME, Layout
 from symsbd.kernel.simd.columns import block_of
-from symsbd.kernel.simd.lanes import WIDTH, Lanes, Rows, fma, lane_bits, lowest_bit, splat, where
+from symsbd.kernel.simd.lanes import Lanes, Rows, fma, lane_bits, lowest_bit, splat, where, width_of
 
 START, LENGTH, POLYNOMIAL = range(3)
 """A slot's rows hold the start and length of a step, and then all unknowns for each power. Those of
@@ -35,10 +35,10 @@ class History(NamedTuple):
 
 
 @helper
-def slot(history: History, pack: int, step: int) -> Rows:
+def slot(history: History, pack: int, w: Rows, step: int) -> Rows:
     """Return the rows in which the step with the given number is kept."""
     capacity = history.slots.shape[1]
-    return block_of(history.slots, pack * capacity + (step & (capacity - 1)))
+    return block_of(history.slots, pack * capacity + (step & (capacity - 1)), w)
 
 
 @helper
@@ -48,9 +48,9 @@ def room_left(history: History, pack: int, w: Rows) -> int:
     It is zero only if the history is full.
     """
     room: int = history.slots.shape[1] // 2
-    for lane in range(WIDTH):
+    for lane in range(width_of(w[TIME])):
         while room:
-            last = slot(history, pack, history.heads[pack, lane] + room - 1)
+            last = slot(history, pack, w, history.heads[pack, lane] + room - 1)
             if not last[START, lane] + last[LENGTH, lane] > w[TIME, lane] - w[LONGEST_LAG, lane]:
                 break
             room //= 2
@@ -103,7 +103,7 @@ def _move_piece(
             if step == cursors[lane]:
                 moved ^= 1 << lane
         cursors[lane] = step
-        past, coefficients = slot(history, pack, step), piece + POLYNOMIAL
+        past, coefficients = slot(history, pack, piece, step), piece + POLYNOMIAL
         piece[START, lane], piece[LENGTH, lane] = past[START, lane], past[LENGTH, lane]
         for k in range(len(unknowns)):
             polynomial = past + (POLYNOMIAL + unknowns[k])
@@ -129,7 +129,7 @@ def _evaluate_piece(piece: Rows, powers: int, when: Lanes, values: Rows, count: 
 def forget_pieces(layout: Layout, w: Rows) -> None:
     """Have every lag copy its piece again, which it must once the recorded past has changed."""
     for lag in range(len(layout.pieces)):
-        w[layout.pieces[lag] + START] = splat(inf)
+        w[layout.pieces[lag] + START] = splat(w, inf)
 
 
 @helper
@@ -161,7 +161,7 @@ def record(layout: Layout, history: History, pack: int, w: Rows) -> None:
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
-        new = slot(history, pack, int(heads[lane]))
+        new = slot(history, pack, w, int(heads[lane]))
         heads[lane] += 1
         new[START, lane], new[LENGTH, lane] = newest[START, lane], newest[LENGTH, lane]
         for unknown in range(layout.unknowns):

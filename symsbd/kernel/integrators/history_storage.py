@@ -12,7 +12,7 @@ from symsbd.errors import SizeError
 from symsbd.kernel.integrators.given_past import GivenPast
 from symsbd.kernel.integrators.history import LENGTH, POLYNOMIAL, START, History
 from symsbd.kernel.layout import LEADER, Layout
-from symsbd.kernel.simd.lanes import WIDTH, aligned_zeros
+from symsbd.kernel.simd.lanes import aligned_zeros
 from symsbd.linalg.memory import require_memory
 
 LARGEST_HISTORY = 2**32
@@ -34,6 +34,7 @@ def initial_past(
     lags: Floats,
     draws: Callable[[int, int], Floats],
     given: GivenPast | None,
+    width: int,
 ) -> Floats:
     """Return a past in which the tangent vectors are random, and the states constant or ``given``.
 
@@ -47,10 +48,10 @@ def initial_past(
     else:
         steps = corner_count(layout) if given is None else len(given.starts)
         length = np.where(reach > 0, reach, 1) / steps
-    packs, height = -(-count // WIDTH), POLYNOMIAL + powers * n
-    _require_history_within_limit(packs, _capacity(steps), height)
+    packs, height = -(-count // width), POLYNOMIAL + powers * n
+    _require_history_within_limit(packs * width, _capacity(steps), height)
     # The past is assembled beside the rings: once for each run, then again for each lane.
-    _require_memory(8 * steps * height * (2 * count + packs * WIDTH), steps)
+    _require_memory(8 * steps * height * (2 * count + packs * width), steps)
 
     corners = np.tile(unknowns, (steps + 1, 1, 1))
     corners[:-1, :, layout.states :] = draws(steps, n - layout.states)[::-1] - 0.5
@@ -72,19 +73,18 @@ def initial_past(
     return past
 
 
-def history_of(past: Floats, powers: int, lag_count: int, *, by_lane: bool) -> History:
+def history_of(past: Floats, powers: int, lag_count: int, width: int, *, by_lane: bool) -> History:
     """Store any ``past[step, run, row]`` in ring buffers. Spare lanes copy the last run.
 
     With ``by_lane``, the numbers of one lane in a slot are adjacent. That makes recording and
     recalling faster, since each lane is at another slot, and renormalizing slower.
     """
     steps, count, height = past.shape
-    packs = -(-count // WIDTH)
-    slots = _empty(packs, _capacity(steps), height, by_lane)
-    lanes = np.minimum(np.arange(packs * WIDTH), count - 1).reshape(packs, WIDTH)
-    slots[:, :steps] = past[:, lanes].transpose(1, 0, 3, 2)
-    cursors = np.zeros((packs, lag_count, WIDTH), dtype=np.int64)
-    return History(slots, np.full((packs, WIDTH), steps), cursors, tuple(range(powers)))
+    runs = _runs_of_lanes(count, width)
+    slots = _empty(len(runs), width, _capacity(steps), height, by_lane)
+    slots[:, :steps] = past[:, runs].transpose(1, 0, 3, 2)
+    cursors = np.zeros((len(runs), lag_count, width), dtype=np.int64)
+    return History(slots, np.full(runs.shape, steps), cursors, tuple(range(powers)))
 
 
 def part_of(history: History, packs: slice) -> History:
@@ -95,24 +95,34 @@ def part_of(history: History, packs: slice) -> History:
 
 def enlarged(history: History) -> History:
     """Return the same past in ring buffers of twice the length."""
-    packs, capacity, height, _ = history.slots.shape
-    slots = _empty(packs, 2 * capacity, height, not history.slots.flags.c_contiguous)
-    pack, lane = np.indices((packs, WIDTH))
+    packs, capacity, height, width = history.slots.shape
+    slots = _empty(packs, width, 2 * capacity, height, not history.slots.flags.c_contiguous)
+    pack, lane = np.indices((packs, width))
     for age in range(1, capacity + 1):
         step = history.heads - age
         slots[pack, step % (2 * capacity), :, lane] = history.slots[pack, step % capacity, :, lane]
     return history._replace(slots=slots)
 
 
-def rearranged(history: History, sources: Integers) -> History:
-    """Return a copy in which unknown ``k`` has the past of unknown ``sources[k]``."""
-    packs, capacity, height, _ = history.slots.shape
+def rearranged(history: History, sources: Integers, count: int, width: int) -> History:
+    """Return a copy in which unknown ``k`` has the past of unknown ``sources[k]``.
+
+    The copy holds the first ``count`` runs, in packs of the given width.
+    """
+    _, capacity, height, old_width = history.slots.shape
     unknowns = (height - POLYNOMIAL) // len(history.powers)
     polynomial = POLYNOMIAL + unknowns * np.array(history.powers)[:, None] + sources
     rows = np.concatenate([np.arange(POLYNOMIAL), polynomial.ravel()])
-    slots = _empty(packs, capacity, len(rows), not history.slots.flags.c_contiguous)
-    slots[...] = history.slots[:, :, rows]
-    return History(slots, history.heads.copy(), history.cursors.copy(), history.powers)
+    pack, lane = np.divmod(_runs_of_lanes(count, width), old_width)
+    slots = _empty(len(pack), width, capacity, len(rows), not history.slots.flags.c_contiguous)
+    slots[...] = history.slots[pack, :, :, lane].transpose(0, 2, 3, 1)[:, :, rows]
+    cursors = np.ascontiguousarray(history.cursors[pack, :, lane].swapaxes(1, 2))
+    return History(slots, history.heads[pack, lane], cursors, history.powers)
+
+
+def _runs_of_lanes(count: int, width: int) -> Integers:
+    """Return the run in each ``[pack, lane]``. Spare lanes repeat the last run."""
+    return np.minimum(np.arange(-(-count // width) * width), count - 1).reshape(-1, width)
 
 
 def _capacity(steps: int) -> int:
@@ -120,8 +130,8 @@ def _capacity(steps: int) -> int:
     return 1 << steps.bit_length()
 
 
-def _require_history_within_limit(packs: int, capacity: int, height: int) -> None:
-    size = packs * capacity * height * WIDTH * 8
+def _require_history_within_limit(lanes: int, capacity: int, height: int) -> None:
+    size = lanes * capacity * height * 8
     if size > LARGEST_HISTORY:
         raise SizeError(
             f"The longest lag spans over {capacity // 2} steps, and keeping them needs more than "
@@ -131,13 +141,13 @@ def _require_history_within_limit(packs: int, capacity: int, height: int) -> Non
     _require_memory(size, capacity // 2)
 
 
-def _empty(packs: int, capacity: int, height: int, by_lane: bool) -> Floats:
+def _empty(packs: int, width: int, capacity: int, height: int, by_lane: bool) -> Floats:
     """Return slots whose steps lie in the infinite past, where no lag reaches them."""
-    _require_history_within_limit(packs, capacity, height)
+    _require_history_within_limit(packs * width, capacity, height)
     if by_lane:
-        slots = aligned_zeros((packs, capacity, WIDTH, height)).swapaxes(2, 3)
+        slots = aligned_zeros((packs, capacity, width, height)).swapaxes(2, 3)
     else:
-        slots = aligned_zeros((packs, capacity, height, WIDTH))
+        slots = aligned_zeros((packs, capacity, height, width))
     slots[:, :, START] = -np.inf
     return slots
 

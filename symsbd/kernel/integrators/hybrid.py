@@ -8,7 +8,6 @@ events at its own times.
 from dataclasses import dataclass, replace
 from math import inf
 
-from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import compile_source, entry, helper
 from symsbd.kernel.integrators import dormand_prince
 from symsbd.kernel.integrators import event_layout as at
@@ -35,7 +34,18 @@ from symsbd.kernel.integrators.right_hand_side import evaluate_functions
 from symsbd.kernel.integrators.snapshots import Switches
 from symsbd.kernel.integrators.stepper import stepping_loop
 from symsbd.kernel.layout import ALIVE, LAST_ERROR, MAX_STEP, STEP, TAKEN, TIME, UNTIL
-from symsbd.kernel.simd.lanes import Lanes, Rows, any_lane, maximum, minimum, rows, splat, where
+from symsbd.kernel.simd.lanes import (
+    Lanes,
+    PackRows,
+    Rows,
+    any_lane,
+    maximum,
+    minimum,
+    rows,
+    splat,
+    where,
+    width_of_rows,
+)
 
 REJECTED = 2.0
 """A step that must be cut reports this error. Any number above one has it rejected."""
@@ -52,9 +62,9 @@ class Hybrid(DormandPrince):
     """Messages call the events by these phrases."""
 
     def run(
-        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
+        self, plan: Plan, work: PackRows, history: History | None, switches: Switches | None
     ) -> bool:
-        tables = self.tables._replace(address=compile_source(self.source))
+        tables = self.tables._replace(address=compile_source(self.source, width_of_rows(work)))
         return _integrate(plan, work, history, switches, tables)
 
     def specialize(self, plan: Plan) -> Plan:
@@ -65,13 +75,13 @@ class Hybrid(DormandPrince):
         tables = self.tables._replace(linearized=False, interfering=self.tables.interfering[:0])
         return replace(self, tables=tables)
 
-    def choose_sides(self, plan: Plan, work: Floats) -> None:
+    def choose_sides(self, plan: Plan, work: PackRows) -> None:
         """Hold every switch on the side where the inputs lie, for a single evaluation."""
         _choose_sides(plan, work, self.tables)
 
 
 @entry
-def _choose_sides(plan: Plan, work: Floats, tables: EventTables) -> None:
+def _choose_sides(plan: Plan, work: PackRows, tables: EventTables) -> None:
     for pack in range(len(work)):
         w = rows(work) + pack * work.shape[1]
         evaluate_functions(plan, w)
@@ -108,7 +118,7 @@ def _carry_out_events(plan: Plan, tables: EventTables, w: Rows, fresh: bool) -> 
     shared, current = w + tables.shared, w + plan.layout.current
     if any_lane(shared[at.STARTED] == 0):
         reset_initial_states(plan, tables, w)
-        shared[at.STARTED], shared[at.AIM] = splat(1.0), splat(inf)
+        shared[at.STARTED], shared[at.AIM] = splat(w, 1.0), splat(w, inf)
     if fresh:
         read_levels_at(plan, tables, w, current, at.AT_START)
     while find_arrivals(tables, w):
@@ -139,7 +149,7 @@ def _step(
     # The upstroke of a spike can be faster than the time can resolve. So an autonomous flow takes
     # each step from the time zero, where a step may be as short as it has to be.
     time, until, longest = w[TIME], w[UNTIL], w[MAX_STEP]
-    origin = time if tables.autonomous else splat(0.0)
+    origin = time if tables.autonomous else splat(w, 0.0)
     proposed, last_error, aim = w[STEP], w[LAST_ERROR], shared[at.AIM]
     w[TIME], w[UNTIL], w[MAX_STEP] = time - origin, until - origin, minimum(longest, aim)
     _smooth_step(plan, history, pack, w, tables, limit - origin, fresh)
@@ -162,7 +172,7 @@ _loop = stepping_loop(_step)
 @entry
 def _integrate(
     plan: Plan,
-    work: Floats,
+    work: PackRows,
     history: History | None,
     switches: Switches | None,
     tables: EventTables,

@@ -7,7 +7,6 @@ dithered: at every step it moves toward zero by a random few units in its last p
 
 from dataclasses import dataclass
 
-from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import entry, helper
 from symsbd.kernel.integrators.history import History, begin_record, insert_recalled, recall, record
 from symsbd.kernel.integrators.plan import NEXT_STEP, Plan
@@ -16,7 +15,7 @@ from symsbd.kernel.integrators.snapshots import Switches
 from symsbd.kernel.integrators.stepper import Stepper, running, stepping_loop
 from symsbd.kernel.integrators.unrolled import unroll
 from symsbd.kernel.layout import ALIVE, DITHERED, ESCAPE, NOISE, NOW, STEPS, TAKEN, TIME, Layout
-from symsbd.kernel.simd.lanes import Lanes, Rows, any_lane, call, floor, fma, splat, where
+from symsbd.kernel.simd.lanes import Lanes, PackRows, Rows, any_lane, call, floor, fma, splat, where
 
 DITHER = 2.0**-53
 """A state shrinks by two to six times this fraction: the least that always survives rounding."""
@@ -42,7 +41,7 @@ class MapIteration(Stepper):
         return unroll(plan, step, step)
 
     def run(
-        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
+        self, plan: Plan, work: PackRows, history: History | None, switches: Switches | None
     ) -> bool:
         return _iterate(plan, work, history, switches, self.spare_whole_numbers)
 
@@ -89,7 +88,7 @@ def _move_to_image(plan: Plan, w: Rows, spare_whole: bool) -> None:
     active = taken > 0
     integrals, squares = w + layout.integrals, w + layout.squares
     noise = _fraction(fma(w[NOISE], NOISE_MULTIPLIER, NOISE_INCREMENT))
-    size = splat(0.0)
+    size = splat(w, 0.0)
     for row in range(layout.states):
         value = stop_decay(new[row], x[row])
         amount = fma(_fraction(noise * (NOISE_SPREAD + row)), -4 * dither, -2 * dither)
@@ -125,7 +124,7 @@ _loop = stepping_loop(_step, history_grows=False)
 @entry
 def _iterate(
     plan: Plan,
-    work: Floats,
+    work: PackRows,
     history: History | None,
     switches: Switches | None,
     spare_whole: bool,

@@ -1,10 +1,9 @@
 """Evaluates the right-hand side of the quotient system and of all its variational equations."""
 
-from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import entry, helper
 from symsbd.kernel.integrators.plan import Plan
 from symsbd.kernel.layout import FAINTEST
-from symsbd.kernel.simd.lanes import Rows, call, fma, rows, splat, where
+from symsbd.kernel.simd.lanes import PackRows, Rows, call, fma, rows, splat, where
 from symsbd.kernel.simd.vector_ir import Vector
 from symsbd.kernel.simd.vector_types import operation
 
@@ -26,12 +25,12 @@ def add_terms(plan: Plan, w: Rows, out: Rows) -> None:
     for k in range(len(plan.products)):
         w[plan.products[k, 0]] = w[plan.products[k, 1]] * w[plan.products[k, 2]]
     for row in range(plan.cancelling):
-        rate = splat(0.0)
+        rate = splat(w, 0.0)
         for k in range(plan.row_starts[row], plan.row_starts[row + 1]):
             rate = fma(plan.weights[k] * w[plan.factors[k]], w[plan.columns[k]], rate)
         out[row] = rate
     for row in range(plan.cancelling, plan.layout.unknowns):
-        rate = size = splat(0.0)
+        rate = size = splat(w, 0.0)
         for k in range(plan.row_starts[row], plan.row_starts[row + 1]):
             term = plan.weights[k] * w[plan.factors[k]] * w[plan.columns[k]]
             rate, size = rate + term, size + abs(term)
@@ -51,7 +50,7 @@ def stop_decay(new: Vector, old: Vector) -> Vector:
 
 
 @entry
-def evaluate_once(plan: Plan, work: Floats) -> None:
+def evaluate_once(plan: Plan, work: PackRows) -> None:
     """Evaluate the right-hand side at the inputs as they stand, into the first scratch rows."""
     for pack in range(len(work)):
         w = rows(work) + pack * work.shape[1]

@@ -59,6 +59,7 @@ from symsbd.kernel.simd.elementary import exp, log
 from symsbd.kernel.simd.lanes import (
     Lanes,
     Mask,
+    PackRows,
     Rows,
     any_lane,
     floor,
@@ -68,6 +69,7 @@ from symsbd.kernel.simd.lanes import (
     splat,
     sqrt,
     where,
+    width_of_rows,
 )
 
 LN2 = math.log(2)
@@ -122,9 +124,9 @@ class Rosenbrock(Stepper):
         return self.height - layout.scratch
 
     def run(
-        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
+        self, plan: Plan, work: PackRows, history: History | None, switches: Switches | None
     ) -> bool:
-        jacobian = self.jacobian._replace(address=compile_source(self.source))
+        jacobian = self.jacobian._replace(address=compile_source(self.source, width_of_rows(work)))
         own = _Settings(self.autonomous, jacobian)
         return _integrate(plan, work, switches, own)
 
@@ -175,7 +177,7 @@ def _invert_matrices(jacobian: Jacobian, w: Rows, own: Rows) -> Mask:
     That is where A - ρ has an eigenvalue whose real part exceeds 1/h.
     """
     h, work = w[TAKEN], w + jacobian.work
-    grows, fastest = h < 0.0, splat(0.0)
+    grows, fastest = h < 0.0, splat(w, 0.0)
     for s in range(len(jacobian.systems)):
         n, matrix = jacobian.systems[s, DIMENSION], w + jacobian.systems[s, MATRIX]
         rate = _fastest_rate(matrix, n)
@@ -194,7 +196,7 @@ def _invert_matrices(jacobian: Jacobian, w: Rows, own: Rows) -> Mask:
 @helper
 def _fastest_rate(matrix: Rows, n: int) -> Lanes:
     """Estimate the largest eigenvalue's size, in a way that the variables' units do not affect."""
-    diagonal, pairs = splat(0.0), splat(0.0)
+    diagonal, pairs = splat(matrix, 0.0), splat(matrix, 0.0)
     for i in range(n):
         diagonal = maximum(diagonal, abs(matrix[i * n + i]))
         for j in range(i):
@@ -250,7 +252,7 @@ def _step(
     for s in range(1, len(systems)):
         size = magnitude(w + (layout.current + systems[s, START]), systems[s, DIMENSION])
         w[systems[s, SHIFT] + 1] = size
-    origin, until = w[TIME] if settings.autonomous else splat(0.0), w[UNTIL]
+    origin, until = w[TIME] if settings.autonomous else splat(w, 0.0), w[UNTIL]
     w[TIME] -= origin
     w[UNTIL] -= origin
     shortest = w[TIME] * TIME_RESOLUTION
@@ -293,7 +295,9 @@ def _undo_shifts(layout: Layout, jacobian: Jacobian, w: Rows) -> Mask:
             w[layout.octaves + v] += octaves
         # A damped direction must not underflow, since it may grow again later.
         for row in range(count * size):
-            vectors[row] = where(moved, stop_decay(rest * vectors[row], splat(0.0)), vectors[row])
+            vectors[row] = where(
+                moved, stop_decay(rest * vectors[row], splat(w, 0.0)), vectors[row]
+            )
     return busy
 
 
@@ -301,6 +305,6 @@ _loop = stepping_loop(_step)
 
 
 @entry
-def _integrate(plan: Plan, work: Floats, switches: Switches | None, settings: _Settings) -> bool:
+def _integrate(plan: Plan, work: PackRows, switches: Switches | None, settings: _Settings) -> bool:
     finished: bool = _loop(plan, work, None, switches, settings)
     return finished

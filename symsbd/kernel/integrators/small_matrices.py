@@ -77,7 +77,7 @@ def invert(a: Rows, inverse: Rows, n: int) -> None:
 def multiply(out: Rows, matrix: Rows, vector: Rows, n: int) -> None:
     """Write the product of a matrix and a vector to ``out``."""
     for i in range(n):
-        total = splat(0.0)
+        total = splat(out, 0.0)
         for j in range(n):
             total = fma(matrix[i * n + j], vector[j], total)
         out[i] = total
@@ -89,9 +89,9 @@ def only_decays(g: Rows, n: int) -> Mask:
 
     Gershgorin's discs settle most cases. The rest go through the criterion of Routh and Hurwitz.
     """
-    dominant, largest = splat(0.0) == 0.0, splat(0.0)
+    dominant, largest = splat(g, 0.0) == 0.0, splat(g, 0.0)
     for i in range(n):
-        size = splat(0.0)
+        size = splat(g, 0.0)
         for j in range(n):
             size += abs(g[i * n + j])
         dominant &= 2.0 * g[i * n + i] > size
@@ -136,7 +136,7 @@ def _characteristic_polynomial(g: Rows, n: int) -> Rows:
         new[0] = 0.0
         for power in range(k + 1):
             new[power + 1] = last[power]
-        chain = splat(1.0)
+        chain = splat(g, 1.0)
         for i in range(k, -1, -1):
             _add_multiple(new, chain * g[i * n + k], minors + i * (n + 1), i + 1, 1)
             if i > 0:

@@ -11,7 +11,7 @@ import numpy as np
 from symsbd.arrays import Floats, Integers
 from symsbd.kernel.codegen.cache import helper
 from symsbd.kernel.layout import TIME, UNTIL
-from symsbd.kernel.simd.lanes import WIDTH, Lanes, Rows, any_lane, minimum, where
+from symsbd.kernel.simd.lanes import Lanes, Rows, any_lane, minimum, where, width_of
 
 NEXT, TURN, SHOWN, STREAM, CLOCK_ROWS = range(5)
 """A schedule's clock has rows for the time of its next switch, the number of switches so far, the
@@ -58,7 +58,7 @@ def show_due_snapshots(switches: Switches, w: Rows) -> tuple[Lanes, bool]:
         first, count = switches.schedules[s, 0], switches.schedules[s, 1]
         if any_lane(clock[NEXT] <= w[TIME]):
             changed = True
-            for lane in range(WIDTH):
+            for lane in range(width_of(limit)):
                 if clock[NEXT, lane] <= w[TIME, lane]:
                     turn = int(clock[TURN, lane])
                     place = turn % count

@@ -12,14 +12,13 @@ them all, so the layers cost nothing at run time, and a model pays only for thos
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from symsbd.arrays import Floats
 from symsbd.kernel.codegen.cache import helper
 from symsbd.kernel.integrators.history import History, room_left
 from symsbd.kernel.integrators.plan import RENORMALIZE, Plan
 from symsbd.kernel.integrators.snapshots import Switches, show_due_snapshots
 from symsbd.kernel.integrators.tangents import measure_norms, renormalize, renormalize_if_due
 from symsbd.kernel.layout import ALIVE, STEP_LIMIT, STEPS, TIME, UNTIL, Layout
-from symsbd.kernel.simd.lanes import Compiled, Mask, Rows, any_lane, call, rows, splat
+from symsbd.kernel.simd.lanes import Compiled, Mask, PackRows, Rows, any_lane, call, rows, splat
 
 
 class Stepper(ABC):
@@ -43,9 +42,9 @@ class Stepper(ABC):
 
     @abstractmethod
     def run(
-        self, plan: Plan, work: Floats, history: History | None, switches: Switches | None
+        self, plan: Plan, work: PackRows, history: History | None, switches: Switches | None
     ) -> bool:
-        """Advance every lane of ``work[pack, row, lane]`` to its end.
+        """Advance every lane of the packs to its end.
 
         Returns False if the history is full. The caller then enlarges it and calls again.
         """
@@ -64,7 +63,7 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
     @helper
     def loop(
         plan: Plan,
-        work: Floats,
+        work: PackRows,
         history: History | None,
         switches: Switches | None,
         settings: object,
@@ -72,7 +71,7 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
         for pack in range(len(work)):
             w = rows(work) + pack * work.shape[1]
             steps_to_renormalization, fresh = plan.interval, True
-            steps, room, everywhere = 0, 0, splat(0.0) == 0.0
+            steps, room, everywhere = 0, 0, splat(w, 0.0) == 0.0
             while any_lane(running(w)):
                 if history is not None and history_grows:
                     room = room - 1 if room > 1 else room_left(history, pack, w)

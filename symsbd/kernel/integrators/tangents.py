@@ -68,7 +68,7 @@ def renormalization_interval(*, discrete: bool, delayed: bool, several: bool) ->
 @helper
 def magnitude(x: Rows, length: int) -> Lanes:
     """Return the sum of the absolute values of ``length`` rows."""
-    size = splat(0.0)
+    size = splat(x, 0.0)
     for row in range(length):
         size += abs(x[row])
     return size
@@ -76,7 +76,7 @@ def magnitude(x: Rows, length: int) -> Lanes:
 
 @helper
 def _dot(x: Rows, y: Rows, length: int) -> Lanes:
-    total = splat(0.0)
+    total = splat(x, 0.0)
     for row in range(length):
         total = fma(x[row], y[row], total)
     return total
@@ -101,7 +101,7 @@ def _inner_product(
     total = _dot(w + layout.current + first, w + layout.current + second, length)
     if history is not None:
         for step in range(history.slots.shape[1]):
-            past = slot(history, pack, step)
+            past = slot(history, pack, w, step)
             product = _dot(past + POLYNOMIAL + first, past + POLYNOMIAL + second, length)
             total += where(in_reach(layout, past, w, v), product, 0.0)
     return total
@@ -116,7 +116,7 @@ def _update_vector(
     _scale_and_add(w + layout.current + own, a, w + layout.current + other, b, length)
     if history is not None:
         for step in range(history.slots.shape[1]):
-            past = slot(history, pack, step)
+            past = slot(history, pack, w, step)
             if any_lane(in_reach(layout, past, w, v)):
                 for power in range(len(history.powers)):
                     terms = past + (POLYNOMIAL + power * layout.unknowns)
@@ -148,16 +148,16 @@ def renormalize(layout: Layout, history: History | None, pack: int, w: Rows, due
                 overlap = where(
                     norm > 0, _inner_product(layout, history, pack, w, u, v) / norm, 0.0
                 )
-                _update_vector(layout, history, pack, w, v, splat(1.0), u, -overlap)
+                _update_vector(layout, history, pack, w, v, splat(w, 1.0), u, -overlap)
         size = magnitude(w + layout.current + start, length)
         if history is not None:
             for step in range(history.slots.shape[1]):
-                past = slot(history, pack, step)
+                past = slot(history, pack, w, step)
                 entry = magnitude(past + POLYNOMIAL + start, length)
                 size = maximum(size, where(in_reach(layout, past, w, v), entry, 0.0))
         exponent = octave(size)
         w[layout.octaves + v] += exponent
-        _update_vector(layout, history, pack, w, v, power_of_two(-exponent), v, splat(0.0))
+        _update_vector(layout, history, pack, w, v, power_of_two(-exponent), v, splat(w, 0.0))
         calm &= abs(exponent) <= CALM_OCTAVES
     return calm
 
@@ -165,7 +165,7 @@ def renormalize(layout: Layout, history: History | None, pack: int, w: Rows, due
 @helper
 def renormalize_all(plan: Plan, w: Rows) -> None:
     """Renormalize the vectors of a model without delays, in every lane."""
-    renormalize(plan.layout, None, 0, w, splat(0.0) == 0.0)
+    renormalize(plan.layout, None, 0, w, splat(w, 0.0) == 0.0)
 
 
 @helper
@@ -196,7 +196,7 @@ def measure_norms(layout: Layout, history: History | None, pack: int, w: Rows) -
         norm = _dot(w + layout.current + start, w + layout.current + start, length)
         if history is not None:
             for step in range(history.slots.shape[1]):
-                past = slot(history, pack, step)
+                past = slot(history, pack, w, step)
                 square = _dot(past + POLYNOMIAL + start, past + POLYNOMIAL + start, length)
                 norm = maximum(norm, where(in_reach(layout, past, w, v), square, 0.0))
         w[layout.norms + v] = norm

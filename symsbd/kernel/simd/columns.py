@@ -13,13 +13,14 @@ from numba import types
 from numba.extending import lower_builtin
 
 from symsbd.kernel.simd.lanes import Rows
-from symsbd.kernel.simd.vector_ir import INT32, INT64, REALS, WIDTH, Vector, subroutine
+from symsbd.kernel.simd.vector_ir import DOUBLE, INT32, INT64, Vector, subroutine
 from symsbd.kernel.simd.vector_types import (
     CELL,
     COLUMNS,
     COLUMNS_PARTS,
     LANES,
-    ROWS,
+    ColumnsType,
+    RowsType,
     compiled_only,
     define,
     type_with,
@@ -27,26 +28,27 @@ from symsbd.kernel.simd.vector_types import (
 
 
 @compiled_only
-def block_of(memory: Any, number: int) -> Rows:
+def block_of(memory: Any, number: int, like: Rows) -> Rows:
     """View one block of a float64 array that is indexed ``[..., row, lane]``.
 
     The blocks are counted through all leading axes. The array must be C-contiguous, and then gives
-    `Rows`, or be so once its last two axes are swapped, and then gives columns. Nothing is checked.
+    `Rows`, or be so once its last two axes are swapped, and then gives columns. It has as many
+    lanes as the rows ``like``. Nothing is checked.
     """
 
 
-def _type_block(memory: Any, number: Any) -> Any:
+def _type_block(memory: Any, number: Any, like: Any) -> Any:
     if not (isinstance(memory, types.Array) and memory.dtype == types.float64):
         return None
-    return (ROWS if memory.layout == "C" else COLUMNS)(memory, types.int64)
+    return (like if memory.layout == "C" else ColumnsType(like.width))(memory, types.int64, like)
 
 
 def _lower_block(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (kind, _), (memory, number) = signature.args, values
+    (kind, _, like), (memory, number, _) = signature.args, values
     array = context.make_array(kind)(context, builder, memory)
     height = builder.extract_value(array.shape, kind.ndim - 2)
-    first = builder.gep(array.data, [builder.mul(number, builder.mul(height, INT64(WIDTH)))])
-    if signature.return_type == ROWS:
+    first = builder.gep(array.data, [builder.mul(number, builder.mul(height, INT64(like.width)))])
+    if signature.return_type == like:
         return first
     parts = builder.insert_value(ir.Constant(COLUMNS_PARTS, ir.Undefined), first, 0)
     return builder.insert_value(parts, height, 1)
@@ -69,8 +71,8 @@ def _advance(columns: Vector, count: Vector) -> Vector:
 
 def _gather(columns: Vector, row: Vector) -> Vector:
     def emit(first: Vector) -> Vector:
-        builder, lanes = first.builder, REALS(ir.Undefined)
-        for lane in range(WIDTH):
+        builder, lanes = first.builder, ir.VectorType(DOUBLE, first.width)(ir.Undefined)
+        for lane in range(first.width):
             number = builder.load(_address(first, INT64(0), INT64(lane)))
             lanes = builder.insert_element(lanes, number, INT32(lane))
         return first.new(lanes)
@@ -81,7 +83,7 @@ def _gather(columns: Vector, row: Vector) -> Vector:
 
 def _scatter(columns: Vector, row: Vector, content: Vector) -> None:
     def emit(first: Vector, content: Vector) -> Vector:
-        for lane in range(WIDTH):
+        for lane in range(first.width):
             number = first.builder.extract_element(content.value, INT32(lane))
             first.builder.store(number, _address(first, INT64(0), INT64(lane)))
         return content
@@ -98,9 +100,9 @@ def _store(columns: Vector, cell: Vector, number: Vector) -> None:
 
 
 type_with(block_of, _type_block)
-lower_builtin(block_of, types.Array, types.int64)(_lower_block)
-define(operator.add, COLUMNS(COLUMNS, types.int64), _advance, shared=True)
-define(operator.getitem, LANES(COLUMNS, types.int64), _gather, shared=True)
-define(operator.setitem, types.none(COLUMNS, types.int64, LANES), _scatter, shared=True)
-define(operator.getitem, types.float64(COLUMNS, CELL), _load, shared=True)
-define(operator.setitem, types.none(COLUMNS, CELL, types.float64), _store, shared=True)
+lower_builtin(block_of, types.Array, types.int64, RowsType)(_lower_block)
+define(operator.add, COLUMNS(COLUMNS, types.int64), _advance)
+define(operator.getitem, LANES(COLUMNS, types.int64), _gather)
+define(operator.setitem, types.none(COLUMNS, types.int64, LANES), _scatter)
+define(operator.getitem, types.float64(COLUMNS, CELL), _load)
+define(operator.setitem, types.none(COLUMNS, CELL, types.float64), _store)

@@ -33,7 +33,7 @@ from symsbd.kernel.simd.processor import (
     has_fused_multiply_add,
     lanes_in_registers,
 )
-from symsbd.kernel.simd.vector_ir import DOUBLE, INT32, WIDTH, Vector, declare, subroutine
+from symsbd.kernel.simd.vector_ir import DOUBLE, INT32, Vector, declare, subroutine
 from symsbd.kernel.simd.vector_types import LANES, Compiled, operation
 
 _ROUNDER = 1.5 * 2.0**52
@@ -77,7 +77,7 @@ def _from_library(name: str, wanted: Vector, rest: Vector, *arguments: Vector) -
         result = cgutils.alloca_once_value(builder, rest.value)
         numbers = builder.bitcast(result, DOUBLE.as_pointer())
         with (
-            cgutils.for_range(builder, INT32(WIDTH)) as loop,
+            cgutils.for_range(builder, INT32(rest.width)) as loop,
             builder.if_then(builder.extract_element(wanted.value, loop.index)),
         ):
             scalars = [builder.extract_element(x.value, loop.index) for x in arguments]

@@ -24,7 +24,6 @@ FUNCTIONS: dict[str, object] = {
     "abs": abs,
     "inf": math.inf,
     "nan": math.nan,
-    "WIDTH": lanes.WIDTH,
     **{f.__name__: elementary.library_function(f.__name__, min(f.nargs)) for f in SMOOTH},
     **{function.__name__.lstrip("_"): function for function in _VECTOR_CODE},
     "as_double": bits.as_double,

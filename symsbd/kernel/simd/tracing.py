@@ -33,7 +33,8 @@ class Trace:
     """
 
     def __init__(self, builder: Any, work: Any, constants: Mapping[int, float]) -> None:
-        self.zero = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, lanes_in_registers()), 0.0))
+        width = lanes_in_registers()
+        self.zero = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, width), 0.0), width)
         self._builder, self._work, self._constants = builder, work, constants
         self._loop = ExitStack()
         self._lanes: Any = None
@@ -71,7 +72,7 @@ class Trace:
         self.zero.like(content).store(self._address(row))
 
     def _begin_loop(self) -> None:
-        bounds = INT64(0), INT64(WIDTH), INT64(lanes_in_registers())
+        bounds = INT64(0), INT64(WIDTH), INT64(self.zero.width)
         lane, _ = self._loop.enter_context(cgutils.for_range_slice(self._builder, *bounds))
         self._lanes = self._builder.gep(self._work, [lane])
 

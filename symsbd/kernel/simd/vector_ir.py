@@ -9,11 +9,10 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 
 WIDTH = 16
-"""This is the number of lanes. They fill several registers, so independent instructions overlap."""
+"""A pack has this many lanes unless it is narrow. They fill several registers, so independent
+instructions overlap."""
 
 DOUBLE, FLAG, INT32, INT64 = ir.DoubleType(), ir.IntType(1), ir.IntType(32), ir.IntType(64)
-REALS = ir.VectorType(DOUBLE, WIDTH)
-FLAGS = ir.VectorType(FLAG, WIDTH)
 
 Operand: TypeAlias = "Vector | float"
 
@@ -41,11 +40,13 @@ def _comparison(symbol: str) -> Callable[[Vector, Operand], Vector]:
 class Vector:
     """Holds a vector of doubles, 64-bit words or flags in the function that `builder` writes.
 
-    It has `WIDTH` lanes, or fewer in a helper that is traced.
+    It may also hold an index or an address that goes with such vectors.
     """
 
     builder: Any
     value: Any
+    width: int
+    """This is the number of lanes: that of a pack, or fewer in a helper that is traced."""
 
     __add__ = __radd__ = _binary("fadd", "add")
     __mul__ = __rmul__ = _binary("fmul", "mul")
@@ -82,11 +83,11 @@ class Vector:
         return bool(self.value.type.element == element)
 
     def _type_of(self, element: Any) -> Any:
-        return ir.VectorType(element, self.value.type.count)
+        return ir.VectorType(element, self.width)
 
     def new(self, value: Any) -> Vector:
         """Wrap another LLVM value of the same function."""
-        return Vector(self.builder, value)
+        return Vector(self.builder, value, self.width)
 
     def like(self, other: Operand) -> Vector:
         """Return `other` if it is a vector, and otherwise that constant in this vector's type."""
@@ -155,14 +156,16 @@ class Vector:
         return self.new(merged)
 
     def parts(self, lanes: int) -> list[Vector]:
-        """Cut the vector into shorter ones of so many lanes."""
-        indices, starts = ir.VectorType(INT32, lanes), range(0, self.value.type.count, lanes)
+        """Cut the vector into shorter ones of at most so many lanes."""
+        lanes = min(lanes, self.width)
+        indices, starts = ir.VectorType(INT32, lanes), range(0, self.width, lanes)
         picks = [ir.Constant(indices, list(range(first, first + lanes))) for first in starts]
-        return [self.new(self.builder.shuffle_vector(self.value, self.value, p)) for p in picks]
+        pieces = (self.builder.shuffle_vector(self.value, self.value, pick) for pick in picks)
+        return [Vector(self.builder, piece, lanes) for piece in pieces]
 
     def packed(self) -> Any:
         """Return the LLVM integer that has one bit for each of these flags."""
-        return self.builder.bitcast(self.value, ir.IntType(self.value.type.count))
+        return self.builder.bitcast(self.value, ir.IntType(self.width))
 
     def store(self, address: Any) -> None:
         """Write the value to memory, in a plain store.
@@ -190,11 +193,11 @@ def declare(builder: Any, name: str, result: Any, parameters: list[Any]) -> Any:
     return known or ir.Function(builder.module, ir.FunctionType(result, parameters), name)
 
 
-def broadcast(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, width: int) -> Any:
     """Put a double in every lane."""
-    nothing = ir.Constant(REALS, ir.Undefined)
+    nothing = ir.Constant(ir.VectorType(DOUBLE, width), ir.Undefined)
     first = builder.insert_element(nothing, scalar, INT32(0))
-    return builder.shuffle_vector(first, nothing, ir.Constant(ir.VectorType(INT32, WIDTH), None))
+    return builder.shuffle_vector(first, nothing, ir.Constant(ir.VectorType(INT32, width), None))
 
 
 def subroutine(
@@ -202,11 +205,14 @@ def subroutine(
 ) -> Vector:
     """Call a private function whose body `emit` writes, once for each module."""
     builder, values = arguments[0].builder, [argument.value for argument in arguments]
-    function = declare(builder, f"symsbd.{name}", REALS, [value.type for value in values])
+    width = arguments[0].width
+    function = declare(
+        builder, f"symsbd.{name}", ir.VectorType(DOUBLE, width), [value.type for value in values]
+    )
     if function.is_declaration:
         function.linkage = "internal"
         for attribute in attributes:
             function.attributes.add(attribute)
         body = ir.IRBuilder(function.append_basic_block())
-        body.ret(emit(*(Vector(body, parameter) for parameter in function.args)).value)
-    return Vector(builder, builder.call(function, values))
+        body.ret(emit(*(Vector(body, parameter, width) for parameter in function.args)).value)
+    return Vector(builder, builder.call(function, values), width)
