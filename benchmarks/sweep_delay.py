@@ -4,18 +4,17 @@ symsbd is given no tolerance. JiTCDDE runs at several, and its cheapest one whos
 only statistical counts. It is compiled once, with the coupling as a control parameter, and returns
 to Python only every 250 time units. Both average over the same time, from as many starts.
 
-With ``--quick``, symsbd runs the same sweep, but JiTCDDE runs half as many points, and settings
-that cannot change the headline are left out.
+With ``--quick``, settings that cannot change the headline are left out.
 """
 
 from functools import partial
 
 import numpy as np
 import symengine
-from common import QUICK, case, compile_peer, one_core, peer_side, race_at_default
+from common import case, compile_peer, one_core, peer_side, race_at_default
 from jitcdde import jitcdde_transversal_lyap, t, y
 
-POINTS, EVERY, STARTS = 256, 32 if QUICK else 16, 4
+POINTS, EVERY, STARTS = 256, 8, 4
 TIMES = {"duration": 20_000, "transient": 5000}
 INTERVAL = 250
 CASE = case("mackey-glass-ring")[0]

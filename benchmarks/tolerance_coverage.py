@@ -3,7 +3,7 @@
 Each model is swept along a parameter of the node, through chaos, periodic windows and crises. Where
 the default loosened the tolerance, its exponent and that at 1e-7 are compared with a longer run at
 1e-8 from other starts. All other points have the same digits in both sweeps. Name some of the
-models on the command line to run only those.
+models on the command line to run only those, and give ``--starts=16`` for another number of starts.
 """
 
 import sys
@@ -16,7 +16,8 @@ from common import QUICK, one_core, timed
 import symsbd as sb
 
 POINTS = 24 if QUICK else 192
-TIGHT, REFERENCE = 1e-7, {"tolerance": 1e-8, "starts": 16, "seed": 1}
+STARTS = next((int(word[9:]) for word in sys.argv if word.startswith("--starts=")), 4)
+TIGHT, REFERENCE = 1e-7, {"tolerance": 1e-8, "starts": 4 * STARTS, "seed": 1}
 x, y, z, p, sigma = sp.symbols("x y z p sigma")
 
 
@@ -34,7 +35,10 @@ class Family(NamedTuple):
         pair = sb.Coupling(lambda i, j: {x: sigma * (j[x] - i[x])}, [(0, 1)])
         analysis = sb.analyze(sb.Model(self.node, pair))
         return lambda values, **options: analysis.sweep(
-            {p: values, sigma: self.coupling}, initial=self.initial, workers=1, **options
+            {p: values, sigma: self.coupling},
+            initial=self.initial,
+            workers=1,
+            **{"starts": STARTS, **options},
         )
 
 
@@ -48,6 +52,7 @@ FAMILIES = {
     "rossler-blowout": Family(ROSSLER, (5.5, 9), 0.08, 2000),
     "lorenz": Family(LORENZ, (23, 90), 3, 200),
     "lorenz-windows": Family(LORENZ, (90, 220), 3, 100),
+    "lorenz-edge": Family(LORENZ, (166.09, 166.4), 3, 200),
     "mackey-glass": Family(
         sb.Flow({x: PAST / (5 * (1 + PAST**10)) - x / 10}), (16, 30), 0.05, 10_000, (0.8, 1.0)
     ),

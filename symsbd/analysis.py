@@ -282,8 +282,8 @@ class Analysis(Shown):
             integrated, as a cross-check. ``result.route`` names the route that was taken.
         tolerance : float, optional
             One step of a flow may have this relative error. The default is 1e-7, or up to 1e-5 if
-            the orbit is chaotic and the error bar is too wide to show the difference. It is 1e-11
-            if the orbit nearly grazes an event. ``result.tolerance`` says which was used.
+            the orbit is chaotic and the runs are too few or too short to show the difference. It is
+            1e-11 if the orbit nearly grazes an event. ``result.tolerance`` says which was used.
         max_step : float
             No step of a flow is longer. Set it if the model has smooth, narrow pulses in ``sb.t``,
             which an adaptive step could pass over.

@@ -19,6 +19,7 @@ from symsbd.kernel.batch import QUIET, Batch
 from symsbd.kernel.implicit import implicit_program, obstacle_to_implicit
 from symsbd.kernel.integrators.hybrid import Hybrid
 from symsbd.kernel.mishaps import event_error
+from symsbd.kernel.packs import fastest_width
 from symsbd.kernel.program import Program, build_program
 from symsbd.kernel.threads import on_all_cores
 from symsbd.linalg.memory import require_memory
@@ -189,7 +190,7 @@ def simulate(
     network = Linearization(equations, alone, events=events)
     program = _paced_program(network, _at_nodes(tables, pattern))
     options = replace(options, history=None)  # The network takes over the past of the clusters.
-    with on_all_cores(runs=1):  # That gives a large network a narrow pack.
+    with on_all_cores(fastest_width(program, runs=1)):
         run = batch(program, settling.states[:, sources] + (size * scale * noise).ravel())
     run.take_over(settling, sources)
     states = np.full((len(times), len(sources)), np.nan)

@@ -37,10 +37,11 @@ from symsbd.kernel.integrators.pace import Pace
 from symsbd.kernel.integrators.right_hand_side import evaluate_once
 from symsbd.kernel.integrators.snapshots import CLOCK_ROWS, SHOWN, STREAM
 from symsbd.kernel.integrators.tangents import LONG_INTERVAL
-from symsbd.kernel.packs import Packs, width_for
+from symsbd.kernel.packs import Packs
 from symsbd.kernel.program import Program
+from symsbd.kernel.simd.lanes import WIDTH
 from symsbd.kernel.sizes import LEAST_SIZE, Field, natural_sizes
-from symsbd.kernel.threads import shares_of, unfinished
+from symsbd.kernel.threads import present_width, shares_of, unfinished
 from symsbd.linalg.memory import require_memory
 
 FIRST_STEP = 1e-15
@@ -124,7 +125,7 @@ class Batch:
         self.layout = layout = program.layout
         self.stalled = np.zeros(self.count, dtype=np.bool_)
         self._seed, self._starts, self._pace = seed, starts, Pace(self.count)
-        width = width_for(program)
+        width = WIDTH if program.unroll else present_width()
         plan = program.plan._replace(address=compile_source(program.source, width))
         self._plan = program.stepper.specialize(plan) if program.unroll else plan
 

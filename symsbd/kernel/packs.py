@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from symsbd.arrays import Booleans, Floats, Integers
 from symsbd.kernel.program import Program
 from symsbd.kernel.simd.lanes import WIDTH, aligned_zeros, as_rows
-from symsbd.kernel.threads import present_team
+from symsbd.kernel.threads import usable_cores
 
 NARROW = 4
 """A narrow pack has this many lanes, which fill one register with AVX."""
@@ -21,20 +21,20 @@ LEAST_NARROW_WORK = 2000
 """That repays only if a step has this many terms and rows, so that a run takes seconds."""
 
 
-def width_for(program: Program) -> int:
-    """Return the number of lanes in a pack with which the cores finish their runs soonest.
+def fastest_width(program: Program, runs: int, *, is_large: bool = False) -> int:
+    """Return the number of lanes in a pack with which the cores finish so many runs soonest.
 
-    Narrow packs spread the runs over more cores, and waste fewer lanes if there are few runs. No
-    digit may depend on the machine. But the vectors of a spectrum are made orthogonal again while a
-    lane waits for its neighbours, so their width is chosen as if for one core.
+    Narrow packs spread the runs over more cores, and waste fewer lanes if there are few runs.
+    ``is_large`` says that the work is long even if this program is small.
+
+    No digit may depend on the machine. But the vectors of a spectrum are made orthogonal again
+    while a lane waits for its neighbours, so their width is chosen as if for one core.
     """
-    team = present_team()
-    if team is None or team.runs is None or program.work_per_step < LEAST_NARROW_WORK:
+    if not is_large and program.work_per_step < LEAST_NARROW_WORK:
         return WIDTH
-    cores = 1 if any(len(spectrum) > 1 for spectrum in program.spectra) else team.cores
-    full, narrow = (math.ceil(team.runs / (width * cores)) for width in (WIDTH, NARROW))
-    gains = full >= LEAST_NARROW_GAIN * NARROW_COST * narrow
-    return NARROW if gains and not program.unroll else WIDTH
+    cores = 1 if any(len(spectrum) > 1 for spectrum in program.spectra) else usable_cores()
+    full, narrow = (math.ceil(runs / (width * cores)) for width in (WIDTH, NARROW))
+    return NARROW if full >= LEAST_NARROW_GAIN * NARROW_COST * narrow else WIDTH
 
 
 class Packs:

@@ -12,17 +12,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from symsbd.kernel.simd.lanes import WIDTH
 
-class Team(NamedTuple):
-    """Holds the threads that may help the present one, and what they are to do."""
+
+class _Team(NamedTuple):
+    """Holds the threads that may help the present one, and the number of lanes in their packs."""
 
     executor: ThreadPoolExecutor
     cores: int
-    runs: int | None
-    """Most of the work is in batches of so many runs, if that is known."""
+    width: int
 
 
-_TEAM: ContextVar[Team | None] = ContextVar("team", default=None)
+_TEAM: ContextVar[_Team | None] = ContextVar("team", default=None)
 
 
 def usable_cores() -> int:
@@ -33,24 +34,24 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def on_all_cores(runs: int | None = None) -> Iterator[None]:
+def on_all_cores(width: int = WIDTH) -> Iterator[None]:
     """Let the batches that this thread runs share out their packs among the cores.
 
-    If the number of ``runs`` in the main batch is given, the width of the packs is suited to it.
-    The lesser batches get the same width, since each width is compiled on its own.
+    All of them get packs of the given width, since the solvers are compiled anew for each width.
     """
     cores = usable_cores()
     with ThreadPoolExecutor(max(cores - 1, 1), "symsbd-pack") as executor:
-        token = _TEAM.set(Team(executor, cores, runs))
+        token = _TEAM.set(_Team(executor, cores, width))
         try:
             yield
         finally:
             _TEAM.reset(token)
 
 
-def present_team() -> Team | None:
-    """Return the team of this thread, or None outside `on_all_cores`."""
-    return _TEAM.get()
+def present_width() -> int:
+    """Return the number of lanes in the packs of a batch that this thread sets up."""
+    team = _TEAM.get()
+    return WIDTH if team is None else team.width
 
 
 def unfinished(run: Callable[[slice], bool], packs: Sequence[slice]) -> list[slice]:

@@ -14,6 +14,7 @@ import numpy as np
 from symsbd.arguments import require_integer
 from symsbd.arrays import Floats
 from symsbd.errors import ParameterError, warn
+from symsbd.kernel.packs import fastest_width
 from symsbd.kernel.threads import on_all_cores
 from symsbd.linearization import Table
 from symsbd.linearization.unlike_nodes import without_absent
@@ -66,7 +67,7 @@ def assess_stability(
     route.check(values[None], options)
     options = with_history(options, initial, linearization, route.program, [values[None]])
 
-    with on_all_cores(len(states)):
+    with on_all_cores(fastest_width(route.program, len(states), is_large=large is not None)):
         with progress_of_runs(progress) as poll:
             summary = route.measure(values[None], states, options, poll)
         raise_if_failed(route.program, summary, options)
@@ -129,7 +130,8 @@ def _measure_blocks(
 ) -> BlockFigures:
     """Measure the blocks after all, from the initial states that led to one attractor."""
     route, averaged = _by_blocks(problem, values, options, 1, along)
-    with on_all_cores(len(states)), progress_of_runs(progress) as poll:
+    width = fastest_width(route.program, len(states))
+    with on_all_cores(width), progress_of_runs(progress) as poll:
         summary = route.measure(values[None], states, options, poll)
     raise_if_failed(route.program, summary, options)
     start = int(summary.main[1][0])

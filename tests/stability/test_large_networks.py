@@ -324,7 +324,7 @@ def test_a_large_model_keeps_eight_cores_busy_and_its_digits(monkeypatch):
 
     monkeypatch.setattr("symsbd.kernel.batch.unfinished", counting)
     for cores in 2, 8:
-        monkeypatch.setattr("symsbd.kernel.threads.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("os.sched_getaffinity", lambda _, n=cores: range(n), raising=False)
         found.append(analysis.stability(duration=50).exponents)
         assert max(packs) == cores
     assert np.array_equal(*found)

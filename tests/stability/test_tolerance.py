@@ -116,6 +116,12 @@ def test_each_point_of_a_sweep_chooses_for_itself():
     assert (abs(regular.mtle + 0.2) < 3 * regular.stderr).all()
 
 
+def test_more_starts_get_tighter_steps():
+    chosen = [rossler().sweep({c: CHAOS, g: 0.2}, starts=n).tolerance for n in (4, 16, 32, 64)]
+    assert (np.diff(chosen) < 0).all()
+    assert chosen[-1] == TIGHT
+
+
 def test_continuation_stays_tight():
     assert (rossler().sweep(GRID, duration=2000, continuation=c).tolerance == TIGHT).all()
 

@@ -68,6 +68,7 @@ class Hybrid(DormandPrince):
         return _integrate(plan, work, history, switches, tables)
 
     def specialize(self, plan: Plan) -> Plan:
+        """Leave the plan as it is. The search for events branches too much to be traced."""
         return plan
 
     def without_saltation(self) -> "Hybrid":

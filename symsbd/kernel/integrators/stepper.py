@@ -55,7 +55,7 @@ def stepping_loop(step: Compiled, *, history_grows: bool = True) -> Compiled:
 
     The loop calls ``step(plan, history, pack, w, settings, limit, fresh)``, which must advance the
     lanes that are `running`, and none beyond the time ``limit``. It passes ``settings`` on unread,
-    and a solver may put any tables of its own there. ``fresh`` is set when the unknowns or the
+    so a solver may put any tables of its own there. ``fresh`` is set when the unknowns or the
     equations have changed since the last step, so that no rate of that step may be reused. The
     step returns True if it has made such a change itself, as a reset would.
     """

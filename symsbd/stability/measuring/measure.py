@@ -22,7 +22,12 @@ from symsbd.stability.judging.summary import Summary, summarize
 from symsbd.stability.measuring.families import find_families, merge_families
 from symsbd.stability.measuring.memory_use import bytes_per_point
 from symsbd.stability.measuring.safeguard import tolerance_needed
-from symsbd.stability.measuring.trial import LOOSE_TOLERANCES, may_be_loose, propose
+from symsbd.stability.measuring.trial import (
+    LOOSE_TOLERANCES,
+    may_be_loose,
+    propose,
+    tolerance_for_length,
+)
 from symsbd.stability.options import Options
 from symsbd.stability.running.runs import Poll, Runs, method_for, natural_durations, run
 from symsbd.stability.verdict import CODES, Verdict
@@ -88,7 +93,7 @@ def _measure_loosely(
 
     A point whose error bar turns out too small for its tolerance moves on to a tighter one.
     """
-    tolerances, durations, longest = propose(program, blocks, values, initial, options, poll)
+    tolerances, durations, pace = propose(program, blocks, values, initial, options, poll)
     for tolerance in LOOSE_TOLERANCES:
         loose, todo = replace(options, tolerance=tolerance), np.flatnonzero(tolerances == tolerance)
         for _ in range(1 + ERROR_ATTEMPTS):
@@ -102,7 +107,9 @@ def _measure_loosely(
             if (kept := stays & is_long_enough).any():
                 yield todo[kept], _selected(summary, kept)
             durations[todo] *= np.maximum(factor, 1)
-            todo = todo[stays & ~is_long_enough & (durations[todo] <= longest[todo])]
+            allowed = tolerance_for_length(pace[todo] * durations[todo], options.tolerance)
+            tolerances[todo] = np.minimum(tolerances[todo], allowed)
+            todo = todo[(tolerances[todo] == tolerance) & ~is_long_enough]
 
 
 def _measure_as_given(

@@ -5,7 +5,7 @@ would leave. Looser steps then give the same exponent in a third of the time. So
 at the loosest tolerance, from a start and from its twin just beside it. If the two part ways, the
 orbit is chaotic, and the fluctuations of its tangent vectors predict the error bar. The point gets
 the loosest tolerance whose bias stays well under that error bar. All other points stay tight,
-and so do conservative flows, points whose exponent is near zero, and very long runs.
+and so do conservative flows, points whose exponent is near zero, and long runs.
 
 A proposal is only a guess, which `safeguard` checks against the finished run. Only a point's own
 runs enter, and steps are counted and not timed, so the choice is reproducible.
@@ -31,10 +31,10 @@ Rössler system, and a tighter one saves too little to be worth the risk of a se
 PLANNED_BIAS = 0.4
 """The bound on the integrator's bias may be this fraction of the predicted statistical error. That
 widens the error bar by 8%, and the true bias is typically a third of its bound."""
-MOST_LOOSE_STEPS = 400_000
-"""A point stays tight if all its starts together average over more than this many tight steps. Next
-to a periodic window the exponent varies so finely with the parameters that loose steps, which shift
-them slightly, give another value. In the Lorenz system that exceeds the error bar from here on."""
+MOST_STEPS = 60_000, 180_000, 400_000, 400_000
+"""Each of those is allowed if all starts together average over at most this many tight steps. Loose
+steps shift the parameters slightly, and near periodic windows a chaotic exponent varies finely with
+them. Longer runs of the Lorenz and Rössler systems have error bars small enough to show that."""
 CLEAR_SIGN = SIGNIFICANT + 1
 """The exponent must lie this many errors from zero, so that the bias cannot decide the verdict."""
 FEWEST_STARTS = 2
@@ -74,8 +74,8 @@ class Proposal(NamedTuple):
     """This is one of `LOOSE_TOLERANCES`, or else the tight tolerance of the options."""
     duration: Floats
     """This is the window that the point would have at the tight tolerance."""
-    longest: Floats
-    """A longer window than this needs the tight tolerance."""
+    pace: Floats
+    """All starts together take so many tight steps in a unit of time."""
 
 
 def may_be_loose(program: Program, starts: int, options: Options) -> bool:
@@ -88,7 +88,7 @@ def may_be_loose(program: Program, starts: int, options: Options) -> bool:
         options.loosest is not None
         and options.method != "implicit"
         and starts >= FEWEST_STARTS
-        and (options.duration is not None or starts * options.steps <= MOST_LOOSE_STEPS)
+        and (options.duration is not None or starts * options.steps <= max(MOST_STEPS))
         and isinstance(program.stepper, DormandPrince)
         and program.smooth
         and {len(spectrum) for spectrum in program.spectra} == {1}
@@ -104,6 +104,11 @@ def loosest_tolerance(bias: Floats, measured_at: float, error: Floats, tight: fl
     ratios = (np.array(LOOSE_TOLERANCES) / measured_at) ** (1 - 1 / ORDER)
     hidden = [bias * ratio <= PLANNED_BIAS * error for ratio in ratios]
     return np.select(hidden, LOOSE_TOLERANCES, tight)
+
+
+def tolerance_for_length(steps: Floats, tight: float) -> Floats:
+    """Return the loosest tolerance that `MOST_STEPS` allows for so many steps at each point."""
+    return np.select([steps <= most for most in MOST_STEPS], LOOSE_TOLERANCES, tight)
 
 
 @np.errstate(all="ignore")
@@ -129,8 +134,6 @@ def propose(
         duration = natural_durations(program, values, np.where(chaotic, tight_step, 1), options)
     else:
         duration = np.full(points, options.duration)
-    longest = MOST_LOOSE_STEPS * tight_step / starts
-    chaotic &= duration <= longest
     errors = np.minimum(np.sqrt(diffusion / (duration * starts)[:, None]), options.error or np.inf)
     if blocks:
         # The safeguard would keep only those runs that chance had carried away from zero.
@@ -139,7 +142,9 @@ def propose(
     loosest, least = LOOSE_TOLERANCES[0], errors.min(axis=1)
     tolerance = loosest_tolerance(loosest / loose_step, loosest, least, options.tolerance)
     tolerance = np.minimum(tolerance, options.loosest or options.tolerance)
-    return Proposal(np.where(chaotic, tolerance, options.tolerance), duration, longest)
+    pace = starts / tight_step
+    tolerance = np.minimum(tolerance, tolerance_for_length(pace * duration, options.tolerance))
+    return Proposal(np.where(chaotic, tolerance, options.tolerance), duration, pace)
 
 
 class _Twins:
