@@ -32,7 +32,7 @@ def ours():
     x = sp.Symbol("x")
     lone = sb.Coupling(lambda i, j: {x: j[x]}, np.zeros((1, 1)))
     analysis = sb.analyze(sb.Model(sb.Flow({x: rate(x, sb.delayed(x, LAG))}), lone))
-    analysis.stability(duration=LAG, starts=1)  # This compiles the kernel.
+    analysis.stability(duration=LAG, starts=1, parallel=2)  # This compiles the kernel.
     seconds, result = timed(analysis.stability, parallel=COUNT, initial=(0.5, 1.2))
     return seconds, result.starts * result.times[-1], result.parallel, result.parallel_errors
 

@@ -61,14 +61,16 @@ def room_left(history: History, pack: int, w: Rows) -> int:
 def recall(
     layout: Layout, history: History, pack: int, w: Rows, nodes: tuple[float, ...], first: int
 ) -> None:
-    """Evaluate the past for the stages at the fractions ``nodes[first:]`` of the coming step."""
+    """Evaluate the past for the stages at the fractions ``nodes[first:]`` of the coming step.
+
+    ``w[NOW]`` holds the delayed time meanwhile, and is set again before each stage.
+    """
     for lag in range(1, len(layout.pieces) + 1):
         piece, delay = w + layout.pieces[lag - 1], w + (layout.lags + lag)
         begin, end = layout.recalled_starts[lag], layout.recalled_starts[lag + 1]
         unknowns, cursors = layout.recalled[begin:end], history.cursors[pack, lag]
         delayed = lane_bits(delay[0] != 0)  # A lag of zero reads the present, and needs no piece.
         for node in range(first, len(nodes)):
-            # In a row, the time does not have to be saved from the registers around each copy.
             w[NOW] = fma(w[TAKEN], nodes[node], w[TIME]) - delay[0]
             lanes = delayed if node == first else 0  # Only a rejected step sends a piece back.
             while lanes and (lanes := lanes & lane_bits(w[NOW] < piece[START])):
