@@ -1,7 +1,9 @@
 """Runs one program from many starts and at many parameter points, side by side.
 
 A `Batch` is the only way in which the later stages reach the compiled code, and they see no rows
-through it. The numbers of a run never depend on which other runs are in its batch.
+through it. The numbers of a run do not depend on which other runs are in its batch, with one
+exception. The vectors of a spectrum are made orthogonal again while a lane waits for the others of
+its pack. That changes their rounding, which chaos amplifies to the size of the error bar.
 """
 
 import math

@@ -27,8 +27,8 @@ def fastest_width(program: Program, runs: int, *, is_large: bool = False) -> int
     Narrow packs spread the runs over more cores, and waste fewer lanes if there are few runs.
     ``is_large`` says that the work is long even if this program is small.
 
-    No digit may depend on the machine. But the vectors of a spectrum are made orthogonal again
-    while a lane waits for its neighbours, so their width is chosen as if for one core.
+    No digit may depend on the machine. But the digits of a spectrum depend on the other runs of its
+    pack, as `batch` explains, so its width is chosen as if for one core.
     """
     if not is_large and program.work_per_step < LEAST_NARROW_WORK:
         return WIDTH

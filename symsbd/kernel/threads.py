@@ -75,7 +75,7 @@ def unfinished(run: Callable[[slice], bool], packs: Sequence[slice]) -> list[sli
 def shares_of(count: int) -> list[slice]:
     """Cut so many packs into the slices that one call of a stepper takes.
 
-    The cuts do not depend on the number of cores, since they decide when a history is enlarged.
+    Each slice is one pack on any number of cores, since the cuts decide when a history is enlarged.
     """
     if _TEAM.get() is None:
         return [slice(count)]

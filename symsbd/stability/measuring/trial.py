@@ -32,9 +32,10 @@ PLANNED_BIAS = 0.4
 """The bound on the integrator's bias may be this fraction of the predicted statistical error. That
 widens the error bar by 8%, and the true bias is typically a third of its bound."""
 MOST_STEPS = 60_000, 180_000, 400_000, 400_000
-"""Each of those is allowed if all starts together average over at most this many tight steps. Loose
-steps shift the parameters slightly, and near periodic windows a chaotic exponent varies finely with
-them. Longer runs of the Lorenz and Rössler systems have error bars small enough to show that."""
+"""Each of the `LOOSE_TOLERANCES` is allowed if all starts together average over at most this many
+tight steps. Loose steps shift the parameters slightly, and near periodic windows a chaotic exponent
+varies finely with them. Longer runs of the Lorenz and Rössler systems are precise enough to show
+that."""
 CLEAR_SIGN = SIGNIFICANT + 1
 """The exponent must lie this many errors from zero, so that the bias cannot decide the verdict."""
 FEWEST_STARTS = 2
